@@ -1,0 +1,43 @@
+"""The package's errors, and the wording that they share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class GnepError(Exception):
+    """Bad input. Failure to converge is a status, never an exception."""
+
+
+class GnepWarning(UserWarning):
+    """Input that is legal but probably not what was meant."""
+
+
+class UnknownNameError(GnepError, KeyError):
+    """A failed look-up; also a KeyError, so that mapping idioms work."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class PluginError(GnepError):
+    """A component broke its contract. Inside a solve this becomes a status."""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Quoted names, cut short when there are many."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
+    """An error for a name that does not exist, with the nearest one that does."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(str(name).casefold()[:200], by_folded, n=1)
+    if nearest:
+        hint = f"did you mean {by_folded[nearest[0]]!r}?"
+    else:
+        hint = f"choose from {listing(by_folded.values())}" if by_folded else "there are none"
+    return UnknownNameError(f"unknown {kind} {name!r}; {hint}")

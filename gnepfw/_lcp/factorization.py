@@ -1,0 +1,112 @@
+"""LU factorizations of a matrix plus a diagonal, dense or sparse."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse.linalg import splu
+
+from .._types import Indices, Mask, Matrix, Vector
+
+Solve = Callable[[Vector], Vector]
+
+
+class Factorizer:
+    """Factorizes one matrix after another, keeping the ordering while the sparsity pattern stays."""
+
+    def __init__(self) -> None:
+        self._plan: _SparsePlan | None = None
+
+    def factorize(self, matrix: Matrix, diagonal: Vector | float, free: Mask | None) -> Solve | None:
+        if isinstance(matrix, np.ndarray):
+            return _factorize_dense(matrix, diagonal, free)
+        if self._plan is None or not self._plan.fits(matrix):
+            self._plan = _SparsePlan(matrix)
+        return self._plan.factorize(matrix, diagonal, free)
+
+
+def _factorize_dense(matrix: Matrix, diagonal: Vector | float, free: Mask | None) -> Solve | None:
+    size = len(matrix)
+    kept = np.arange(size) if free is None else free.nonzero()[0]
+    if not len(kept):
+        return np.zeros_like
+    block = matrix.copy() if free is None else matrix.take(kept, 0).take(kept, 1)
+    block.ravel()[:: len(kept) + 1] += diagonal[kept] if isinstance(diagonal, np.ndarray) else diagonal
+    # The transpose is in LAPACK's order already, which saves a copy.
+    lu, pivots, info = dgetrf(block.T, overwrite_a=True)
+    if info:
+        return None
+
+    def solve(right: Vector) -> Vector:
+        result = np.zeros(size)
+        result[kept] = dgetrs(lu, pivots, right[kept], 1)[0]
+        return result
+
+    return solve
+
+
+class _SparsePlan:
+    """A fill-reducing order for one pattern, and where each entry lands in the reordered matrix."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        size = matrix.shape[0]
+        self._indptr, self._indices = matrix.indptr, matrix.indices
+        every = np.arange(size)
+        rows = np.concatenate([matrix.indices, every])
+        columns = np.concatenate([np.repeat(every, np.diff(matrix.indptr)), every])
+        self._order = _fill_reducing_order(rows, columns, size)
+        self._rank = np.empty(size, np.intp)
+        self._rank[self._order] = every
+        keys, slots = np.unique(self._rank[columns] * size + self._rank[rows], return_inverse=True)
+        self._columns, self._rows = np.divmod(keys, size)
+        self._entry_slots, self._diagonal_slots = slots[:-size], slots[-size:]
+        self._starts = np.searchsorted(self._columns, np.arange(size + 1))
+
+    def fits(self, matrix: Matrix) -> bool:
+        return np.array_equal(matrix.indptr, self._indptr) and np.array_equal(matrix.indices, self._indices)
+
+    def factorize(self, matrix: Matrix, diagonal: Vector | float, free: Mask | None) -> Solve | None:
+        size = len(self._order)
+        data = np.bincount(self._entry_slots, matrix.data, len(self._rows)).astype(float, copy=False)
+        data[self._diagonal_slots] += diagonal
+        if free is not None:
+            kept = free[self._order]
+            data *= kept[self._rows] & kept[self._columns]
+            data[self._diagonal_slots[~free]] = 1.0
+        if not np.isfinite(data).all():
+            return None
+        arrays = (data, self._rows.astype(np.intc), self._starts.astype(np.intc))
+        reordered = sparse.csc_array(arrays, shape=(size, size))
+        reordered.eliminate_zeros()
+        try:
+            # A low threshold keeps most pivots on the diagonal, where the ordering expects them.
+            lu = splu(reordered, permc_spec="NATURAL", diag_pivot_thresh=1e-4, panel_size=1, relax=1)
+        except RuntimeError:
+            return None
+
+        def solve(right: Vector) -> Vector:
+            if free is not None:
+                right = np.where(free, right, 0.0)
+            result: Vector = lu.solve(right[self._order])[self._rank]
+            return result
+
+        return solve
+
+
+def _fill_reducing_order(rows: Indices, columns: Indices, size: int) -> Indices:
+    """Minimum degree, with the unknowns that touch very many others set aside and put last.
+
+    Minimum degree takes quadratic time on such hubs, and would put them last anyway.
+    """
+    degree = np.maximum(np.bincount(rows, minlength=size), np.bincount(columns, minlength=size))
+    hub = degree > max(50, 10 * np.median(degree))
+    inner = ~(hub[rows] | hub[columns]) | (rows == columns)
+    rows, columns = rows[inner], columns[inner]
+    pattern = sparse.csc_array((np.where(rows == columns, size, -0.5), (rows, columns)), shape=(size, size))
+    # SciPy offers the ordering only as part of a factorization.
+    rank = splu(pattern, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).perm_c
+    order: Indices = np.lexsort((rank, np.where(hub, degree, 0)))
+    return order

@@ -1,0 +1,1 @@
+"""How a game is stated, and the fixed form in which the solver reads it."""

@@ -1,0 +1,107 @@
+"""The abstract problem, and the records in which it describes itself."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .._errors import GnepError
+from .._inputs import as_array, as_box
+from .._types import Function, Vector
+
+if TYPE_CHECKING:
+    from .._kkt.differentiator import Differentiator
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """One player, or a family of players. The arrays all have the shape of `x[name]`."""
+
+    name: str
+    objective: Function
+    lower: Vector
+    upper: Vector
+    start: Vector
+    maximize: bool = False
+    family: bool = False  # if so, the first axis runs over the members
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.lower.shape
+
+    @property
+    def count(self) -> int:
+        return self.shape[0] if self.family else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`lower <= function(x) <= upper`. The limits broadcast to the function's shape."""
+
+    name: str
+    function: Function
+    lower: Vector
+    upper: Vector
+    players: tuple[str, ...] | None = None  # None: whoever's variables it reads
+    each: str | None = None  # a family whose member i is bound by row i
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """Everything that a problem states."""
+
+    players: tuple[Player, ...]
+    constraints: tuple[Constraint, ...] = ()
+    parameters: Mapping[str, Vector] = field(default_factory=dict)
+    quantities: Mapping[str, Function] = field(default_factory=dict)
+
+
+class Problem(ABC):
+    """A generalized Nash equilibrium problem. `Game` is the usual one."""
+
+    name: str = "game"
+
+    @abstractmethod
+    def describe(self) -> Description:
+        """The problem as it stands. Later changes to the problem must not alter the result."""
+
+    def differentiator(self) -> Differentiator | None:
+        """The problem's own source of derivatives, if it has one; "auto" then uses it."""
+        return None
+
+
+def check_name(name: object, kind: str) -> None:
+    if not isinstance(name, str) or not name:
+        raise GnepError(f"a {kind}'s name must be a non-empty string, not {name!r:.60}")
+
+
+def check_function(function: object, what: str) -> None:
+    if not callable(function):
+        raise GnepError(f"{what} must be a function of x, such as `lambda x: ...`, not {function!r:.60}")
+
+
+def make_constraint(
+    name: str, function: Function, lower: Any, upper: Any, equal: Any, players: Any, each: str | None = None
+) -> Constraint:
+    """A `Constraint` from the arguments of an `add_constraint` method."""
+    check_name(name, "constraint")
+    what = f"constraint {name!r}"
+    check_function(function, what)
+    if equal is not None:
+        if lower is not None or upper is not None:
+            raise GnepError(f"{what}: give either equal=, or lower= and upper=")
+        lower = upper = as_array(equal, f"{what}: equal")
+    elif lower is None and upper is None:
+        raise GnepError(f"{what} has no limit: give lower=, upper= or equal=")
+    if each is not None:
+        check_name(each, "family")
+    if players is not None:
+        if each is not None:
+            raise GnepError(f"{what}: give either players= or each=")
+        players = [players] if isinstance(players, str) or not hasattr(players, "__iter__") else list(players)
+        if not players or not all(isinstance(player, str) for player in players):
+            raise GnepError(f"{what}: players must be one or more players' names, not {players!r:.60}")
+        players = tuple(dict.fromkeys(players))
+    return Constraint(name, function, *as_box(lower, upper, what, None), players, each)

@@ -1,0 +1,82 @@
+"""The `x` that a model's functions receive."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import GnepError, unknown
+from .._types import Function
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+class FunctionError(GnepError):
+    """A user's function failed. The message names it, and `__cause__` is what it raised."""
+
+
+class Scope:
+    """Gives `x[name]` and `x.all` at one point, computing each defined quantity once.
+
+    The two vectors may be numbers or a differentiator's symbols: they are only indexed and reshaped.
+    """
+
+    __slots__ = ("_model", "_parameters", "_pending", "_values", "all")
+
+    def __init__(self, model: Model, x: Any, parameters: Any) -> None:
+        self.all = x
+        self._model = model
+        self._parameters = parameters
+        self._values: dict[str, Any] = {}
+        self._pending: list[str] = []
+
+    def __getitem__(self, name: str) -> Any:
+        try:
+            return self._values[name]
+        except KeyError:
+            pass
+        except TypeError:
+            name = repr(name)
+        if name in self._model.places:
+            is_parameter, index, shape = self._model.places[name]
+            value = (self._parameters if is_parameter else self.all)[index]
+            if len(shape) > 1:
+                value = value.reshape(shape)
+        elif name in self._model.quantities:
+            value = self._compute(name)
+        elif isinstance(name, str):
+            raise unknown("name", name, [*self._model.places, *self._model.quantities])
+        else:
+            raise GnepError(f"x[{name!r}]: x is indexed by name; the joint vector is x.all")
+        self._values[name] = value
+        return value
+
+    def call(self, function: Function, what: str) -> Any:
+        """Run one of the model's functions, naming it in any error."""
+        try:
+            return function(self)
+        except FunctionError:
+            raise
+        except GnepError as error:
+            raise FunctionError(f"{what}: {error}") from error
+        except Exception as error:
+            raise FunctionError(f"{what} raised {type(error).__name__}: {error}") from error
+
+    def _compute(self, name: str) -> Any:
+        if name in self._pending:
+            cycle = " -> ".join(map(repr, [*self._pending[self._pending.index(name) :], name]))
+            raise FunctionError(f"definitions form a cycle, {cycle}; make one of them a player's variable")
+        self._pending.append(name)
+        try:
+            value = self.call(self._model.quantities[name], f"quantity {name!r}")
+        finally:
+            self._pending.pop()
+        if isinstance(value, list | tuple):
+            value = np.array(value)
+        if isinstance(value, np.ndarray):
+            # Every function sees this same array, so none may change it.
+            value = value.view()
+            value.flags.writeable = False
+        return value

@@ -1,0 +1,1 @@
+"""Finding components: hook specifications, discovery and registration."""

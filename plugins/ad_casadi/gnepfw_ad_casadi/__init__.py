@@ -1,0 +1,1 @@
+"""Exact sparse derivatives for gnepfw, by CasADi."""

@@ -1,0 +1,1 @@
+"""Finite-difference derivatives for gnepfw."""

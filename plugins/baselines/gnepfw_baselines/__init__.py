@@ -1,0 +1,1 @@
+"""Potential reduction, semismooth and augmented Lagrangian algorithms for gnepfw."""

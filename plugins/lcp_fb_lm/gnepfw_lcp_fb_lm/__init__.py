@@ -1,0 +1,1 @@
+"""Fischer-Burmeister with Levenberg-Marquardt as a gnepfw subproblem solver."""

@@ -1,0 +1,1 @@
+"""An interior point method as a gnepfw subproblem solver."""

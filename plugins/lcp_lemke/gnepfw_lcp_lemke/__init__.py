@@ -1,0 +1,1 @@
+"""Lemke's pivoting method as a gnepfw subproblem solver."""

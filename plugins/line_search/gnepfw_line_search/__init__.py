@@ -1,0 +1,1 @@
+"""Merit functions and line searches for gnepfw."""
