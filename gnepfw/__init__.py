@@ -10,24 +10,90 @@ from ._model.game import Game
 from ._model.problem import Problem
 
 if TYPE_CHECKING:
-    from ._lcp.interface import LCPSolver, LCPStatus
+    from . import library
+    from . import plot as plot
+    from . import plugin as plugin
+    from . import testing as testing
+    from ._run.algorithm import Algorithm
+    from ._kkt.differentiator import Differentiator
+    from ._slcp.globalizer import Globalizer
+    from ._lcp.interface import LCPSolver
+    from ._lcp.interface import LCPStatus
+    from ._slcp.algorithm import SLCP
+    from ._run.solution import Solution
+    from ._run.solver import Solver
+    from ._run.status import Status
+    from ._run.solver import init
+    from ._run.solver import solve
+    from ._lcp.standalone import solve_lcp
+    from ._plugins.registry import register
+    from ._plugins.registry import unregister
+    from ._model.linear_quadratic import LinearQuadraticGame
+    from ._files.models import load
+    from ._analysis.verify import verify
+    from ._analysis.diagnose import diagnose
+    from ._analysis.sensitivity import sensitivity
+    from ._analysis.equilibria import equilibria
+    from ._analysis.sweep import sweep
+    from ._bench.compare import compare
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Algorithm",
+    "Differentiator",
     "Game",
+    "Globalizer",
     "GnepError",
     "GnepWarning",
     "LCPSolver",
     "LCPStatus",
+    "LinearQuadraticGame",
     "Problem",
+    "SLCP",
+    "Solution",
+    "Solver",
+    "Status",
+    "compare",
+    "diagnose",
+    "equilibria",
+    "init",
+    "library",
+    "load",
+    "register",
+    "sensitivity",
+    "solve",
+    "solve_lcp",
+    "sweep",
+    "unregister",
+    "verify",
 ]
 
 # Imported on first use, so that `import gnepfw` costs little more than NumPy.
-_SUBMODULES = ("library", "plugin")
+_SUBMODULES = ("library", "plot", "plugin", "testing")
 _HOMES = {
+    "Algorithm": "_run.algorithm",
+    "Differentiator": "_kkt.differentiator",
+    "Globalizer": "_slcp.globalizer",
     "LCPSolver": "_lcp.interface",
     "LCPStatus": "_lcp.interface",
+    "LinearQuadraticGame": "_model.linear_quadratic",
+    "SLCP": "_slcp.algorithm",
+    "Solution": "_run.solution",
+    "Solver": "_run.solver",
+    "Status": "_run.status",
+    "compare": "_bench.compare",
+    "diagnose": "_analysis.diagnose",
+    "equilibria": "_analysis.equilibria",
+    "init": "_run.solver",
+    "load": "_files.models",
+    "register": "_plugins.registry",
+    "sensitivity": "_analysis.sensitivity",
+    "solve": "_run.solver",
+    "solve_lcp": "_lcp.standalone",
+    "sweep": "_analysis.sweep",
+    "unregister": "_plugins.registry",
+    "verify": "_analysis.verify",
 }
 
 

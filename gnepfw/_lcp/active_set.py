@@ -24,6 +24,7 @@ class Basis(NamedTuple):
     z: Vector
     free: Mask
     solve: Solve
+    factorizations: int
 
 
 def pivot_blocks(
@@ -60,7 +61,7 @@ def pivot_blocks(
             w = M @ z + q
             error = np.abs(np.minimum(np.maximum(w, z - upper), z - lower)).max()
             if error <= tol:
-                return Basis(np.minimum(np.maximum(z, lower), upper), free, solve)
+                return Basis(np.minimum(np.maximum(z, lower), upper), free, solve, len(seen))
             if not (error < 0.5 * previous and np.abs(w * free).max() >= 0.5 * error):
                 break
             previous = error

@@ -69,6 +69,7 @@ class LCPRequest:
     tol: float = 1e-9  # on `LCP.residual`
     start: Vector | None = None  # a guess, for solvers that declare `warm_start`
     checkpoint: Callable[[], None] = _never_stop  # call it every iteration: it raises when time is up
+    thorough: bool = True  # if False, the caller has other remedies: give up early, without restarts
     # For solvers that declare `inexact`: stop after `max_steps` interior steps from `start` and
     # `start_duals`, and return the interior point reached, with its duals.
     max_steps: int | None = None

@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import GnepError, unknown
 from .._inputs import as_array
 from .._types import Function, Indices, Vector
+from .pricing import Pricing, Sharing
 from .problem import Constraint, Player, Problem
 from .scope import FunctionError, Scope
 
@@ -43,7 +44,13 @@ class Model:
     minimized: a maximizer's objective with its sign changed. A row is one entry of a constraint.
     """
 
-    def __init__(self, problem: Problem, x0: Any = None, parameters: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        x0: Any = None,
+        parameters: Mapping[str, Any] | None = None,
+        variational: Any = False,
+    ) -> None:
         if not isinstance(problem, Problem):
             raise GnepError(f"expected a Game or another Problem, not {problem!r:.60}")
         description = problem.describe()
@@ -57,13 +64,24 @@ class Model:
         self.parameters: Vector = self.parameter_vector(parameters)
         self.start: Vector = self.joint_vector(x0).clip(self.lower, self.upper)
         self._lay_out_constraints(description.constraints)
+        self._sharing = Sharing(self, variational)
+        self.common: frozenset[str] = self._sharing.common  # constraints with one multiplier for all
 
-    def scope(self, x: Any, parameters: Any) -> Scope:
-        """The `x` to call the model's functions with, over numbers or symbols."""
+    def pricing(self, reads: tuple[Indices, Indices] | None = None) -> Pricing:
+        """The multipliers of the KKT system.
+
+        `reads` lists (row, player) pairs where the row depends on that player's variables. Pairs for an
+        `each` constraint may be left out, and those of a common one may all be given on its first row.
+        Without `reads`, they are found by moving one player at a time.
+        """
+        return self._sharing.pricing(reads)
+
+    def scope(self, x: Any, parameters: Any, quantities: Mapping[str, Function] | None = None) -> Scope:
+        """The `x` to call the model's functions with. `quantities` stands in for the model's own."""
         if isinstance(x, np.ndarray):
             x, parameters = x.view(), parameters.view()
             x.flags.writeable = parameters.flags.writeable = False
-        return Scope(self, x, parameters)
+        return Scope(self, x, parameters, quantities or self.quantities)
 
     def costs(self, scope: Scope, blocks: Iterable[PlayerBlock] | None = None) -> Vector:
         """Every player's cost, NaN where undefined. With `blocks`, the others are left at zero."""
@@ -79,6 +97,19 @@ class Model:
         for block in self.constraints.values() if blocks is None else blocks:
             rows[block.rows] = _numbers(scope, block.constraint.function, block.label)
         return rows
+
+    def reported(self, scope: Scope) -> dict[str, Any]:
+        """The defined quantities, except those whose names start with an underscore."""
+        values = {}
+        for name in self.quantities:
+            try:
+                if not name.startswith("_"):
+                    values[name] = scope[name]
+            except FunctionError as error:
+                if not _outside_domain(error):
+                    raise
+                values[name] = np.nan
+        return values
 
     def probes(self) -> Iterator[Vector]:
         """Fixed, irregular points inside the bounds: near the start first, then farther off."""
@@ -124,6 +155,10 @@ class Model:
 
     def block_of(self, member: int) -> PlayerBlock:
         return self._blocks[self._block_numbers[member]]
+
+    def names_of(self, members: Indices) -> list[str]:
+        """The players and families that these members belong to."""
+        return [self._blocks[number].player.name for number in np.unique(self._block_numbers[members])]
 
     def player_name(self, member: int) -> str:
         block = self.block_of(member)

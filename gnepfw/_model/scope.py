@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,11 +24,12 @@ class Scope:
     The two vectors may be numbers or a differentiator's symbols: they are only indexed and reshaped.
     """
 
-    __slots__ = ("_model", "_parameters", "_pending", "_values", "all")
+    __slots__ = ("_model", "_parameters", "_pending", "_quantities", "_values", "all")
 
-    def __init__(self, model: Model, x: Any, parameters: Any) -> None:
+    def __init__(self, model: Model, x: Any, parameters: Any, quantities: Mapping[str, Function]) -> None:
         self.all = x
         self._model = model
+        self._quantities = quantities
         self._parameters = parameters
         self._values: dict[str, Any] = {}
         self._pending: list[str] = []
@@ -44,10 +46,10 @@ class Scope:
             value = (self._parameters if is_parameter else self.all)[index]
             if len(shape) > 1:
                 value = value.reshape(shape)
-        elif name in self._model.quantities:
+        elif name in self._quantities:
             value = self._compute(name)
         elif isinstance(name, str):
-            raise unknown("name", name, [*self._model.places, *self._model.quantities])
+            raise unknown("name", name, [*self._model.places, *self._quantities])
         else:
             raise GnepError(f"x[{name!r}]: x is indexed by name; the joint vector is x.all")
         self._values[name] = value
@@ -70,7 +72,7 @@ class Scope:
             raise FunctionError(f"definitions form a cycle, {cycle}; make one of them a player's variable")
         self._pending.append(name)
         try:
-            value = self.call(self._model.quantities[name], f"quantity {name!r}")
+            value = self.call(self._quantities[name], f"quantity {name!r}")
         finally:
             self._pending.pop()
         if isinstance(value, list | tuple):

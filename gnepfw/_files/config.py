@@ -1,0 +1,152 @@
+"""Solver settings: where they come from, and which one wins."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._errors import GnepError, unknown
+from .._inputs import as_count, as_positive
+
+if TYPE_CHECKING:
+    from .._model.problem import Problem
+    from .text import Document
+
+DEFAULTS: Mapping[str, Any] = {
+    "algorithm": "slcp",
+    "lcp": "auto",
+    "globalizer": "auto",
+    "differentiator": "auto",
+    "disable": (),
+    "variational": False,
+    "tol": 1e-7,
+    "max_iterations": 1000,
+    "time_limit": None,
+}
+
+
+class Layer(NamedTuple):
+    """Settings from one source. `where` gives the place of a key, for messages."""
+
+    values: Mapping[str, Any]
+    where: Callable[[str], str]
+
+
+class Settings:
+    """The settings in force: for each key, the value from the last layer that has it."""
+
+    def __init__(self, layers: list[Layer]) -> None:
+        self.layers = layers
+        self._values = dict(DEFAULTS)
+        self._sources: dict[str, Layer] = {}
+        for layer in layers:
+            for key, value in layer.values.items():
+                try:
+                    self._values[key] = _checked(key, value)
+                except GnepError as error:
+                    raise self._placed(layer, key, error) from None
+                self._sources[key] = layer
+        if self._sources.keys() & {"algorithm", "lcp", "globalizer", "differentiator", "disable"}:
+            self._check_components()
+
+    def __getitem__(self, key: str) -> Any:
+        return self._values[key]
+
+    def source(self, key: str) -> str:
+        return self._sources[key].where(key) if key in self._sources else "default"
+
+    def fill(self, key: str, spec: Any) -> Any:
+        """An algorithm's own choice of a part, or the configured one where it says "auto"."""
+        return self._values[key] if isinstance(spec, str) and spec == "auto" else spec
+
+    def _check_components(self) -> None:
+        """Make each configured component now, while an error can still name the file and line."""
+        from .._plugins.registry import KINDS, catalog
+
+        key = "disable"
+        try:
+            components = catalog(self._values[key])
+            for kind, key in zip(KINDS, ("algorithm", "lcp", "globalizer", "differentiator"), strict=True):
+                if key in self._sources and self._values[key] != "auto":
+                    components.create(kind, self._values[key])
+        except GnepError as error:
+            raise self._placed(self._sources[key], key, error) from None
+
+    @staticmethod
+    def _placed(layer: Layer, key: str, error: GnepError) -> GnepError:
+        return GnepError(f"{layer.where(key)}: {error}") if layer.where(key) else error
+
+
+def settings_for(problem: Problem | None, config: Any, arguments: Mapping[str, Any]) -> Settings:
+    """For a library call: the model's [solver] table, then `config`, then the arguments that were given."""
+    if isinstance(config, Settings):
+        layers = config.layers
+    else:
+        layers = [*model_layers(problem), *config_layers(config)]
+    given = {key: value for key, value in arguments.items() if value is not None}
+    return Settings([*layers, Layer(given, lambda key: "")])
+
+
+def model_layers(problem: Problem | None) -> list[Layer]:
+    layer = getattr(problem, "_solver_table", None)
+    return [] if layer is None else [layer]
+
+
+def config_layers(config: Any) -> list[Layer]:
+    if config is None:
+        return []
+    if isinstance(config, Mapping):
+        return [Layer(config, lambda key: "config")]
+    if not isinstance(config, str | os.PathLike):
+        raise GnepError(f"config must be a file's path or a mapping, not {config!r:.60}")
+    from .text import read_toml
+
+    document = read_toml(config)
+    if "tool" in document.data or Path(config).name == "pyproject.toml":
+        return [table_layer(document, "tool", "gnepfw")]
+    layers = [table_layer(document)]
+    return [*layers, table_layer(document, "solver")] if "solver" in document.data else layers
+
+
+def discovered_layers(folder: Path) -> list[Layer]:
+    """The nearest pyproject.toml with a [tool.gnepfw] table, then the nearest gnepfw.toml."""
+    from .text import MAX_TOML_BYTES, read_text
+
+    layers = []
+    for name in ("pyproject.toml", "gnepfw.toml"):
+        for path in (parent / name for parent in (folder, *folder.parents)):
+            # A pyproject.toml that never mentions gnepfw is none of our business, valid or not.
+            if os.path.isfile(path) and (name == "gnepfw.toml" or "gnepfw" in read_text(path, MAX_TOML_BYTES)):
+                found = config_layers(path)
+                if name == "gnepfw.toml" or found[0].values:
+                    layers += found
+                    break
+    return layers
+
+
+def table_layer(document: Document, *keys: str) -> Layer:
+    document.check_format(*keys)
+    skipped = ("format",) if keys else ("format", "solver")
+    values = {key: value for key, value in document.table(*keys).items() if key not in skipped}
+    return Layer(values, lambda key: document.where(*keys, key))
+
+
+def _checked(key: str, value: Any) -> Any:
+    if key not in DEFAULTS:
+        raise unknown("setting", key, DEFAULTS)
+    if key == "tol":
+        if not as_positive(value, key) < float("inf"):
+            raise GnepError("tol must be finite")
+        return float(value)
+    if key == "time_limit":
+        return None if value is None else as_positive(value, key, or_zero=True)
+    if key == "max_iterations":
+        return as_count(value, key, 0)
+    if key == "disable":
+        names = [value] if isinstance(value, str) else value
+        if not isinstance(names, list | tuple | set) or not all(isinstance(name, str) for name in names):
+            raise GnepError(f"disable must be a list of names, not {value!r:.60}")
+        return tuple(names)
+    return value

@@ -1,0 +1,1 @@
+"""The players' joint KKT system: evaluating it, and judging a point."""

@@ -1,0 +1,68 @@
+"""Jacobians that are bordered by helper unknowns to keep them sparse."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Matrix, Vector
+
+_ALWAYS_DENSE = 120  # up to this size, dense factorizations beat the overhead of sparse ones
+_NEVER_DENSE = 6000
+
+
+def best_form(matrix: Matrix, size: int) -> Matrix:
+    """The matrix as a plain dense array where that is faster to work with, and as CSC otherwise."""
+    if isinstance(matrix, np.ndarray):
+        if len(matrix) == size:
+            return matrix
+    elif size > _NEVER_DENSE or (size > _ALWAYS_DENSE and matrix.nnz < 0.2 * size**2):
+        return matrix if isinstance(matrix, sparse.csc_array) else sparse.csc_array(matrix)
+    return dense(condense(matrix, size))
+
+
+def dense(matrix: Matrix) -> Vector:
+    result: Vector = matrix if isinstance(matrix, np.ndarray) else matrix.toarray(order="C")
+    return result
+
+
+def split(matrix: Matrix, size: int) -> tuple[Matrix, Matrix, Matrix]:
+    """A, B and C such that the bordered matrix stands for A + B C."""
+    matrix = sparse.csc_array(matrix)
+    chain = sparse.tril(matrix[size:, size:], -1, format="csr")
+    left, term = matrix[:size, size:], sparse.csr_array(matrix[size:, :size])
+    right = term
+    while term.nnz:
+        term = chain @ term
+        right = right + term
+    return matrix[:size, :size], left, right
+
+
+def condense(matrix: Matrix, size: int) -> Matrix:
+    """The matrix without its helper unknowns."""
+    if matrix.shape[0] == size:
+        return matrix
+    plain, left, right = split(matrix, size)
+    if size <= _NEVER_DENSE and right.nnz > 0.1 * size * right.shape[0]:
+        return dense(plain) + left @ dense(right)
+    return sparse.csc_array(plain + left @ right)
+
+
+def extend(matrix: Matrix, vector: Vector, diagonal: float = -1.0) -> Vector:
+    """The vector followed by the values that the helper rows give the helper unknowns."""
+    size = len(vector)
+    if matrix.shape[0] == size:
+        return vector
+    full = np.concatenate([vector, np.zeros(matrix.shape[0] - size)])
+    # Each pass settles one more level of helpers that depend on helpers.
+    for _ in range(len(full) - size):
+        helpers = (matrix @ full)[size:] - diagonal * full[size:]
+        settled = np.allclose(helpers, full[size:], rtol=1e-13, atol=0)
+        full[size:] = helpers
+        if settled:
+            break
+    return full
+
+
+def pad(vector: Vector, size: int, fill: float = 0.0) -> Vector:
+    return vector if len(vector) == size else np.concatenate([vector, np.full(size - len(vector), fill)])

@@ -1,0 +1,134 @@
+"""Each player's second-order condition: can it still gain at a KKT point, by leaving a maximum or saddle?"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg.lapack import dpotrf
+
+from .._types import Indices, Mask, Matrix, Vector
+from .bordered import dense
+from .own_blocks import OwnBlocks, own_blocks
+from .point import Point
+from .system import KKTSystem, Linearization
+
+_FLAT = 1e-9  # relative curvature that counts as none
+_LARGEST_BLOCK = 1500  # variables of one player, for an eigenvalue problem
+_MOST_BLOCKS = 200
+
+
+class Curvature(NamedTuple):
+    """`holds` is None if the game was too large to tell. If False, `player` gains by moving to `better`."""
+
+    holds: bool | None
+    player: int = -1
+    better: Point | None = None
+
+
+def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> Curvature:
+    """Look for descent by clearing convex players at once, and taking a close look at the others."""
+    n, z = system.variables, point.z
+    margin = 1e-7 * (1e-3 + np.abs(z[:n]))
+    on_bound = np.minimum(z - system.lower, system.upper - z)[:n] <= margin
+    firm = np.abs(point.value[:n]) > 1e-7 * (nearby.magnitudes[:n, :n] @ (1e-3 + np.abs(z[:n])))
+    movable = ~(on_bound & firm) & (system.lower[:n] < system.upper[:n])
+    if not movable.any():
+        return Curvature(True)
+    if _plainly_convex(system, nearby.matrix, movable):
+        return Curvature(True)
+    blocks = own_blocks(system, nearby.matrix)
+    if blocks is None:
+        return Curvature(None)
+    binding = system.pricing.equality | (z[n:] > 1e-7 * np.abs(point.value[n:]) + 1e-12 * z[n:].max(initial=0))
+    suspects = blocks.suspects(movable, binding)
+    if len(suspects) and not system.affine and nearby.z is not z:
+        return check_curvature(system, point, system.linearization(point))
+    undecided = len(suspects) > _MOST_BLOCKS
+    for player in suspects[:_MOST_BLOCKS]:
+        own = np.arange(*system.model.offsets[player : player + 2])
+        if movable[own].sum() > _LARGEST_BLOCK:
+            undecided = True
+            continue
+        for free in (movable, movable & ~on_bound) if (movable & on_bound)[own].any() else (movable,):
+            for direction in _descent_directions(blocks, player, own[free[own]], binding):
+                if better := _gain_along(system, point, player, direction):
+                    return Curvature(False, player, better)
+    return _check_flat_variables(system, point, blocks, movable, binding) or Curvature(None if undecided else True)
+
+
+def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask) -> bool:
+    """The common case in a small game, at the price of one Cholesky factorization."""
+    if not isinstance(matrix, np.ndarray):
+        return False
+    kept = movable.nonzero()[0]
+    owner = system.model.owner[kept]
+    block = matrix.take(kept, 0).take(kept, 1)
+    block *= owner[:, None] == owner
+    diagonal = block.ravel()[:: len(kept) + 1]
+    if system.affine:
+        diagonal += _FLAT * diagonal + 1e-300  # quadratic costs that are flat are linear
+    elif np.minimum.reduce(diagonal) < 1e-6:
+        return False
+    return bool(dpotrf(block.T, overwrite_a=True, clean=False)[1] == 0)
+
+
+def _descent_directions(blocks: OwnBlocks, player: int, free: Indices, binding: Mask) -> list[Vector]:
+    """Directions of negative curvature that keep the player's binding constraints, to first order."""
+    if not len(free):
+        return []
+    hessian = dense(blocks.hessian[free][:, free])
+    units = 1 / np.sqrt(np.abs(hessian).max(axis=1).clip(1e-12 * np.abs(hessian).max() + 1e-300))
+    normals = dense(blocks.normals_of(player, binding)[:, free]) * units
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+    basis = linalg.null_space(normals, 1e-9) if len(normals) else np.eye(len(free))
+    if not basis.size:
+        return []
+    values, vectors = np.linalg.eigh(basis.T @ (hessian * units * units[:, None]) @ basis)
+    moves = list((basis @ vectors[:, values < -1e3 * _FLAT][:, :3]).T * units)
+    if moves and not len(normals):
+        # On a bound only one sign is open, which an eigenvector may not respect.
+        moves += list(np.eye(len(free))[hessian.diagonal() < 0][:3])
+    directions = np.zeros((len(moves), blocks.hessian.shape[0]))
+    directions[:, free] = np.reshape(moves, (len(moves), len(free)))
+    return list(directions)
+
+
+def _check_flat_variables(
+    system: KKTSystem, point: Point, blocks: OwnBlocks, movable: Mask, binding: Mask
+) -> Curvature | None:
+    """Second derivatives say nothing of x^3 or -x^4 at 0, so try moving a few such variables."""
+    if system.affine:
+        return None
+    held = abs(sparse.csr_array(blocks.normals)).T @ binding[blocks.multiplier] > 0
+    for variable in (movable & ~held & (np.abs(blocks.hessian.diagonal()) < 1e-6)).nonzero()[0][:10]:
+        player = int(system.model.owner[variable])
+        if better := _gain_along(system, point, player, np.eye(1, system.variables, variable)[0]):
+            return Curvature(False, player, better)
+    return None
+
+
+def _gain_along(system: KKTSystem, point: Point, player: int, direction: Vector) -> Point | None:
+    """A nearby point on either side where the player's Lagrangian is really lower, if there is one."""
+    n, felt = system.variables, system.pricing.felt_by(player)
+    prices = felt * point.multipliers
+    unpriced = (felt != 0) & (prices <= 1e-9 * np.abs(prices).max(initial=0)) & ~system.pricing.equality
+    size = np.abs(point.x[direction != 0]).max() + 1
+    step = np.concatenate([direction * size / np.abs(direction).max(), np.zeros(system.size - n)])
+    for length in (1e-1, 1e-2, 1e-3, 1e-5):
+        gains = {}
+        for signed in (length, -length):
+            trial = system.point(system.clip(point.z + signed * step))
+            gain = point.costs[player] - trial.costs[player] + prices @ (point.violations - trial.violations)
+            # What the leftover gradient explains is no sign of a saddle.
+            moved = trial.x - point.x
+            noise = 1e-13 * (abs(point.costs[player]) + np.abs(prices) @ np.abs(system.pricing.limit))
+            noise += 10 * np.abs(point.stationarity) @ np.abs(moved)
+            allowed = (trial.violations <= np.maximum(point.violations, 0))[unpriced].all()
+            tangent = np.allclose(moved, signed * step[:n], rtol=1e-6, atol=1e-9 * length * size)
+            if trial.finite and gain > noise and allowed and tangent:
+                gains[trial] = gain
+        if gains:
+            return max(gains, key=gains.__getitem__)
+    return None

@@ -1,0 +1,69 @@
+"""The source of derivatives."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from .._model.model import Model
+from .._model.pricing import Pricing
+from .._types import Matrix, Vector
+
+
+class Derivatives(ABC):
+    """The KKT function of one model: H(z) = (F, -G) at z = (x, multipliers).
+
+    F stacks each player's gradient of its own Lagrangian with respect to its own variables, and G is
+    `pricing.violations`. Results are new arrays, with NaN where the model is undefined.
+    """
+
+    pricing: Pricing  # from `model.pricing()`
+    affine: bool = False  # the Jacobian does not depend on z, so the core asks for it once a solve
+    exact: bool = True  # False if the derivatives carry more than rounding error
+
+    @abstractmethod
+    def evaluate(self, z: Vector, parameters: Vector) -> tuple[Vector, Vector]:
+        """H, and every player's cost."""
+
+    @abstractmethod
+    def jacobian(self, z: Vector, parameters: Vector) -> Matrix:
+        """dH/dz, dense or CSC.
+
+        To stay sparse it may be bordered by helper unknowns, as `[[A, B], [C, D - I]]` with D strictly
+        lower triangular. It then stands for `A + B (I - D)^-1 C`.
+        """
+
+    def forward(self, z: Vector, parameters: Vector, dz: Vector, dparameters: Vector) -> tuple[Vector, Vector]:
+        """The directional derivative of both results of `evaluate`; central differences by default."""
+        reach = max(
+            (np.abs(dz) / (1 + np.abs(z))).max(initial=0),
+            (np.abs(dparameters) / (1 + np.abs(parameters))).max(initial=0),
+        )
+        step = 1e-5 / (reach or 1.0)
+        ahead = self.evaluate(z + step * dz, parameters + step * dparameters)
+        behind = self.evaluate(z - step * dz, parameters - step * dparameters)
+        return (ahead[0] - behind[0]) / (2 * step), (ahead[1] - behind[1]) / (2 * step)
+
+    def reverse(
+        self, z: Vector, parameters: Vector, value_weights: Vector, cost_weights: Vector
+    ) -> tuple[Vector, Vector]:
+        """The gradient in z and the parameters of a weighted sum of `evaluate`'s results."""
+        gradient = np.zeros(len(z) + len(parameters))
+        for index in range(len(gradient)):
+            unit = np.zeros(len(gradient))
+            unit[index] = 1.0
+            value, costs = self.forward(z, parameters, unit[: len(z)], unit[len(z) :])
+            gradient[index] = value @ value_weights + costs @ cost_weights
+        return gradient[: len(z)], gradient[len(z) :]
+
+
+class Differentiator(ABC):
+    """Builds the derivatives of a model, once."""
+
+    priority: ClassVar[float] = 0.0  # "auto" takes the highest
+
+    @abstractmethod
+    def differentiate(self, model: Model) -> Derivatives:
+        """Raise `GnepError`, naming the function, for a model that cannot be handled."""

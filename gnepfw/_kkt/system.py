@@ -1,0 +1,145 @@
+"""The joint KKT conditions as one complementarity problem."""
+
+from __future__ import annotations
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._errors import GnepError, PluginError
+from .._lcp.factorization import Factorizer
+from .._lcp.interface import LCP, require_dense_room
+from .._model.model import Model
+from .._types import Matrix, Vector
+from .bordered import best_form, condense, pad
+from .differentiator import Derivatives
+from .point import Point
+
+
+class Linearization:
+    """The Jacobian at one point, and the magnitudes of its entries."""
+
+    __slots__ = ("magnitudes", "matrix", "z")
+
+    def __init__(self, z: Vector, matrix: Matrix) -> None:
+        self.z = z
+        self.matrix = matrix
+        self.magnitudes = abs(matrix)
+
+
+class KKTSystem:
+    """Find z in [lower, upper] where H(z) is zero, or pushes z against the bound that it is on.
+
+    The first `variables` entries of z are the joint vector; the others are multipliers, which are
+    nonnegative for inequalities and free for equalities. One object serves one solve and counts its work.
+    """
+
+    def __init__(self, model: Model, derivatives: Derivatives) -> None:
+        self.model = model
+        self.derivatives = derivatives
+        self.pricing = pricing = derivatives.pricing
+        self.variables = model.size
+        self.size = model.size + len(pricing)
+        self.lower: Vector = np.concatenate([model.lower, np.where(pricing.equality, -np.inf, 0.0)])
+        self.upper: Vector = np.concatenate([model.upper, np.full(len(pricing), np.inf)])
+        self.widths: Vector = np.where(self.lower < self.upper, self.upper - self.lower, np.inf)
+        self.affine = derivatives.affine
+        self._is_inequality = np.concatenate([np.zeros(model.size), ~pricing.equality])
+        self._factorizer = Factorizer()
+        self._reset(model.parameters)
+
+    def point(self, z: Vector) -> Point:
+        """Evaluate at z, which need not lie inside the bounds. Do not change z afterwards."""
+        began = perf_counter()
+        try:
+            value, costs = self.derivatives.evaluate(z, self.parameters)
+            if value.shape != (self.size,):
+                raise ValueError(f"H has shape {value.shape}, not ({self.size},)")
+        except GnepError:
+            raise
+        except Exception as error:
+            raise _differentiator_failed(error) from error
+        self.gradient_evaluations += 1
+        self.derivative_time += perf_counter() - began
+        return Point(self, z, value, costs)
+
+    def clip(self, z: Vector) -> Vector:
+        return np.minimum(np.maximum(z, self.lower), self.upper)
+
+    def jacobian(self, point: Point) -> Matrix:
+        """dH/dz as an ndarray or CSC array of `size` rows. Large games are better served by `linearize`."""
+        matrix = self.linearization(point).matrix
+        if matrix.shape[0] > self.size:
+            require_dense_room(self.size, "this algorithm", "use 'slcp', which keeps totals sparse")
+        return condense(matrix, self.size)
+
+    def linearize(self, point: Point) -> LCP:
+        """The LCP for the step from `point`. Unknowns past the first `size` are free helpers."""
+        matrix = self.linearization(point).matrix
+        size = matrix.shape[0]
+        lower, upper = pad(self.lower - point.z, size, -np.inf), pad(self.upper - point.z, size, np.inf)
+        return LCP(matrix, pad(point.value, size), lower, upper, self._factorizer)
+
+    def errors(self, z: Vector, value: Vector) -> Vector:
+        """The paper's stopping test entry by entry, with the best multiplier for each bound."""
+        above_lower, below_upper = z - self.lower, self.upper - z
+        gap = np.abs(np.where(value > 0, above_lower, below_upper))
+        errors = np.abs(value) * np.minimum(gap, np.maximum(z * self._is_inequality, 1.0))
+        result: Vector = np.maximum(errors, -np.minimum(above_lower, below_upper))
+        return result
+
+    def linearization(self, point: Point) -> Linearization:
+        latest = self.latest
+        if latest is None or not (self.affine or latest.z is point.z):
+            matrix = self._evaluate_jacobian(point.z)
+            if not _is_finite(matrix):
+                # Fractional powers have infinite curvature on their bound: take it from just inside.
+                matrix = self._evaluate_jacobian(self.inside(point.z, 1e-9))
+                entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+                np.nan_to_num(entries, copy=False, posinf=1e12, neginf=-1e12)
+            latest = self.latest = Linearization(point.z, matrix)
+        return latest
+
+    def inside(self, z: Vector, margin: Vector | float) -> Vector:
+        """The nearest point at least `margin` inside the bounds, or a quarter of a narrow box."""
+        margin = np.minimum(margin, 0.25 * (self.upper - self.lower))
+        result: Vector = np.minimum(np.maximum(z, self.lower + margin), self.upper - margin)
+        return result
+
+    def fresh(self, parameters: Vector) -> KKTSystem:
+        """The same system at other parameters, with nothing counted and nothing remembered."""
+        twin = object.__new__(KKTSystem)
+        twin.__dict__.update(self.__dict__)
+        twin._reset(parameters)
+        return twin
+
+    def _reset(self, parameters: Vector) -> None:
+        self.parameters = parameters
+        self.latest: Linearization | None = None
+        self.gradient_evaluations = self.hessian_evaluations = 0
+        self.derivative_time = 0.0
+
+    def _evaluate_jacobian(self, z: Vector) -> Matrix:
+        began = perf_counter()
+        try:
+            matrix: Any = self.derivatives.jacobian(z, self.parameters)
+            if not matrix.shape[0] == matrix.shape[1] >= self.size:
+                raise ValueError(f"the Jacobian has shape {matrix.shape} for {self.size} unknowns")
+        except GnepError:
+            raise
+        except Exception as error:
+            raise _differentiator_failed(error) from error
+        matrix = best_form(matrix, self.size)
+        self.hessian_evaluations += 1
+        self.derivative_time += perf_counter() - began
+        return matrix
+
+
+def _is_finite(matrix: Matrix) -> bool:
+    return math.isfinite(np.add.reduce(matrix if isinstance(matrix, np.ndarray) else matrix.data, None))
+
+
+def _differentiator_failed(error: Exception) -> PluginError:
+    return PluginError(f"the differentiator raised {type(error).__name__}: {error}")

@@ -1,0 +1,85 @@
+"""The stopping test. Nothing is called solved unless it passes here."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._lcp.scaling import column_peaks
+from .._types import Matrix, Vector
+from .bordered import extend
+from .point import Point
+from .system import KKTSystem, Linearization
+
+_ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+class Judge:
+    """Holds points to the paper's test, and to the same test in each row's own units."""
+
+    def __init__(self, system: KKTSystem, start: Point, tol: float) -> None:
+        self._system = system
+        self._start = start
+        self._tol = tol
+        # Below this size a variable counts as zero. Differenced gradients are too noisy for a small one.
+        self._floor = 1e-3 if system.derivatives.exact else 1.0
+
+    def residual(self, point: Point) -> float:
+        """The paper's residual; where only rounding keeps that above `tol`, what is left without it."""
+        residual, latest = point.residual, self._system.latest
+        if residual <= self._tol or latest is None or residual > 1e-9 * max(self._start.residual, 1e6):
+            return residual
+        rounding = np.minimum(_ROUNDING * _terms(latest.magnitudes, np.abs(point.z)), 1e-10 * self._reference())
+        value = np.sign(point.value) * np.maximum(np.abs(point.value) - rounding, 0.0)
+        net = float(self._system.errors(point.z, value).max())
+        return net if net <= self._tol else residual
+
+    def relative_errors(self, point: Point) -> Vector:
+        """Each condition's error over the size of its terms, so that no choice of units can hide it."""
+        system, z, value = self._system, point.z, point.value
+        n, magnitudes = system.variables, self.nearby(point).magnitudes
+        sizes = np.abs(z)
+        terms = _terms(magnitudes, sizes) + np.abs(value)
+        # A variable is not small if moving it by its own size matters to some condition.
+        rows = np.zeros(magnitudes.shape[0])
+        rows[: system.size] = 1 / (terms + 1)
+        sizes[:n] += 1 / np.maximum(column_peaks(magnitudes, rows)[:n], 1 / self._floor)
+        terms = _terms(magnitudes, sizes) + np.abs(value) + 1e-300
+        errors: Vector = np.abs(value) / terms
+        gaps = np.abs(np.where(value > 0, z - system.lower, system.upper - z))
+        errors[:n] = np.minimum(errors[:n], gaps[:n] / sizes[:n])
+        slack = (gaps[n:] < np.inf) & (errors[n:] > 10 * self._tol)
+        errors[n:][slack] = 0.0
+        if z[n:].dot(slack):
+            # Slack constraints have no price, so stationarity must hold without their multipliers.
+            without = system.point(np.concatenate([z[:n], z[n:] * ~slack])).value[:n]
+            gaps = np.where(without > 0, z[:n] - system.lower[:n], system.upper[:n] - z[:n])
+            errors[:n] = np.minimum(np.abs(without) / terms[:n], np.abs(gaps) / sizes[:n])
+        if _ROUNDING * np.maximum.reduce(terms) > self._tol:
+            # Far enough out, rounding swallows any error, and the test would prove nothing.
+            errors[_ROUNDING * terms > self._tol + 1e-6 * self._reference()] = 1.0
+        return errors
+
+    def passes(self, point: Point) -> bool:
+        if not self.residual(point) <= self._tol:
+            return False
+        return bool(np.maximum.reduce(self.relative_errors(point)) <= 10 * self._tol)
+
+    def nearby(self, point: Point) -> Linearization:
+        """The latest Jacobian if it was taken close by, and otherwise a new one."""
+        system, latest = self._system, self._system.latest
+        if latest is not None and not system.affine:
+            x = point.x
+            sizes = np.abs(x)
+            if (np.abs(x - latest.z[: len(x)]) <= 0.25 * sizes + 0.05 * np.maximum.reduce(sizes)).all():
+                return latest
+        return system.linearization(point)
+
+    def _reference(self) -> Vector:
+        """The size of each condition's terms near the start, where nothing has run away yet."""
+        assert self._system.latest is not None
+        return _terms(self._system.latest.magnitudes, 1 + np.abs(self._start.z)) + np.abs(self._start.value)
+
+
+def _terms(magnitudes: Matrix, sizes: Vector) -> Vector:
+    result: Vector = (magnitudes @ extend(magnitudes, sizes, 1.0))[: len(sizes)]
+    return result

@@ -1,0 +1,68 @@
+"""Complementarity over a box, written as equations."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dposv
+
+from .._types import Matrix, Vector
+from .factorization import Factorizer
+
+_FAR = 1e30  # stands in for an infinite gap, where the formulas below tend to their limits
+
+
+def natural(value: Vector, above_lower: Vector, below_upper: Vector) -> Vector:
+    """z - clip(z - value), from the distances of z to its bounds."""
+    return np.minimum(np.maximum(value, -below_upper), above_lower)
+
+
+def fischer_burmeister(value: Vector, above_lower: Vector, below_upper: Vector) -> Vector:
+    """A smoother function with the zeros and signs of the natural residual."""
+    inner, _ = _pair(np.minimum(below_upper, _FAR), -value)
+    return _pair(np.minimum(above_lower, _FAR), -inner)[0]
+
+
+def fischer_burmeister_slopes(value: Vector, above_lower: Vector, below_upper: Vector) -> tuple[Vector, Vector]:
+    """(a, b) >= 0 such that `diag(a) + diag(b) @ d(value)/dz` is a generalized Jacobian of it."""
+    lower_gap, upper_gap = np.minimum(above_lower, _FAR), np.minimum(below_upper, _FAR)
+    inner, inner_radius = _pair(upper_gap, -value)
+    _, radius = _pair(lower_gap, -inner)
+    through_inner = 1 + inner / radius
+    direct = 1 - lower_gap / radius + through_inner * (1 - upper_gap / inner_radius)
+    return direct, through_inner * (1 + value / inner_radius)
+
+
+def _pair(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """a + b - |(a, b)| without cancellation, and a radius that is safe to divide by."""
+    radius = np.hypot(a, b) + 1e-300
+    total = a + b
+    return np.where(total > 0, 2 * a * b / (np.abs(total) + radius), total - radius), radius
+
+
+def damped_least_squares(
+    matrix: Matrix, direct: Vector, through: Vector, error: Vector, damping: float
+) -> tuple[Vector, float]:
+    """The Levenberg-Marquardt step for `J = diag(direct) + diag(through) @ matrix`, dense or sparse.
+
+    Also returns the slope of `error @ error` along the step.
+    """
+    size = len(error)
+    if isinstance(matrix, np.ndarray):
+        jacobian = np.ascontiguousarray(matrix * through[:, None])
+        jacobian.ravel()[:: size + 1] += direct
+        gradient = error @ jacobian
+        normal = jacobian.T @ jacobian
+        diagonal = normal.ravel()[:: size + 1]
+        diagonal += damping + 1e-15 * diagonal + 1e-300
+        _, step, info = dposv(normal.T, -gradient, overwrite_a=True)
+        step = -gradient if info else step
+    else:
+        jacobian = sparse.diags_array(through) @ matrix + sparse.diags_array(direct)
+        gradient = jacobian.T @ error
+        # The normal equations would square the condition number, and be dense if one row is.
+        root = np.sqrt(damping + 1e-20)
+        joined = sparse.block_array([[None, jacobian], [-jacobian.T, None]], format="csc")
+        solve = Factorizer().factorize(joined, root, None)
+        step = -gradient if solve is None else solve(np.concatenate([-error, np.zeros(size)]))[size:]
+    return step, 2 * float(gradient @ step)

@@ -1,0 +1,60 @@
+"""Positive row and column factors. They change the units of an LCP, but not its solutions."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Matrix, Vector
+from .interface import LCP
+
+
+class Scaling(NamedTuple):
+    """Scaled values are `rows * w`, and scaled unknowns are `z / columns`."""
+
+    rows: Vector
+    columns: Vector
+
+    def apply(self, lcp: LCP) -> LCP:
+        rows, columns = self
+        M = lcp.M
+        if isinstance(M, np.ndarray):
+            scaled = M * columns
+            scaled *= rows[:, None]
+        else:
+            data = M.data * rows[M.indices] * columns.repeat(M.indptr[1:] - M.indptr[:-1])
+            scaled = sparse.csc_array((data, M.indices, M.indptr), shape=M.shape)
+        return LCP(scaled, lcp.q * rows, lcp.lower / columns, lcp.upper / columns, lcp._factorizer)
+
+
+def column_peaks(magnitudes: Matrix, rows: Vector) -> Vector:
+    """The largest entry in each column of `diag(rows) @ magnitudes`."""
+    peaks: Vector
+    if isinstance(magnitudes, np.ndarray):
+        peaks = np.maximum.reduce(magnitudes * rows[:, None], 0)
+        return peaks
+    starts = magnitudes.indptr
+    peaks = np.maximum.reduceat(np.append(magnitudes.data * rows[magnitudes.indices], 0.0), starts[:-1])
+    peaks[starts[1:] == starts[:-1]] = 0.0
+    return peaks
+
+
+def reciprocal(sizes: Vector, otherwise: Vector | float = 1.0) -> Vector:
+    """1 / sizes, except where a size is too close to zero to say anything."""
+    return np.where(sizes > 1e-100, 1 / (sizes + 1e-300), otherwise)
+
+
+def equilibrate(lcp: LCP) -> Scaling:
+    """Ruiz's scaling of a bare LCP, followed by one that brings q to unit size."""
+    magnitudes = abs(lcp.M)
+    transposed = magnitudes.T.tocsc() if lcp.is_sparse else magnitudes.T
+    rows, columns = np.ones(lcp.size), np.ones(lcp.size)
+    for _ in range(6):
+        row_peaks = column_peaks(transposed, columns) * rows
+        columns = columns * np.sqrt(reciprocal(column_peaks(magnitudes, rows) * columns))
+        rows = rows * np.sqrt(reciprocal(row_peaks))
+    size = np.abs(rows * lcp.q).max() or 1.0
+    # Powers of two leave the data unrounded, so ties and repeated rows stay exact.
+    return Scaling(np.exp2(np.log2(rows / size).round()), np.exp2(np.log2(columns * size).round()))

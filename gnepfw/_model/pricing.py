@@ -1,0 +1,152 @@
+"""Which multipliers the KKT system has, and who holds each."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import GnepError, unknown
+from .._inputs import as_array
+from .._types import Indices, Mask, Vector
+
+if TYPE_CHECKING:
+    from .model import ConstraintBlock, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """One entry a multiplier k, for the condition `sign[k] * (rows[row[k]] - limit[k]) <= 0`, or `== 0`.
+
+    A holder below the number of players is that player. Holder `players + h` is a common multiplier,
+    of which player i feels `weights[h, i]` times as much.
+    """
+
+    row: Indices
+    sign: Vector
+    limit: Vector
+    equality: Mask
+    holder: Indices
+    weights: Vector
+    readers: Mapping[str, Indices]  # the players whom each common constraint binds
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def violations(self, rows: Vector) -> Vector:
+        """G in the paper: positive where a condition is broken."""
+        return self.sign * (rows[self.row] - self.limit)
+
+    def felt_by(self, player: int) -> Vector:
+        """How much of each multiplier enters this player's Lagrangian."""
+        shares = np.zeros(self.weights.shape[1] + len(self.weights))
+        shares[player] = 1.0
+        shares[self.weights.shape[1] :] = self.weights[:, player]
+        return shares[self.holder]
+
+
+class Sharing:
+    """The meaning of a `variational=` argument for one model."""
+
+    def __init__(self, model: Model, variational: Any) -> None:
+        self._model = model
+        self._felt = np.ones(model.player_count)
+        shareable = [name for name, block in model.constraints.items() if block.constraint.each is None]
+        if isinstance(variational, Mapping):
+            self._set_weights(variational)
+            names = shareable
+        elif variational is None or isinstance(variational, bool | np.bool_):
+            names = shareable if variational else []
+        elif isinstance(variational, Iterable):
+            names = [variational] if isinstance(variational, str) else list(variational)
+            for name in names:
+                if not isinstance(name, str) or name not in model.constraints:
+                    raise GnepError(f"variational: {unknown('constraint', name, model.constraints)}")
+        else:
+            raise GnepError(
+                f"variational must be True, False, constraint names or weights by player, not {variational!r}"
+            )
+        self.common = frozenset(names) & frozenset(shareable)
+
+    def pricing(self, reads: tuple[Indices, Indices] | None) -> Pricing:
+        model, count = self._model, self._model.player_count
+        read_rows, read_by = self._probe() if reads is None else reads
+        read_rows, read_by = np.divmod(np.unique(read_rows * count + read_by), count)
+        rows, holders = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
+        weights: dict[bytes, int] = {}
+        readers = {}
+        for name, block in model.constraints.items():
+            own = np.arange(block.rows.start, block.rows.stop)
+            first, last = read_rows.searchsorted((block.rows.start, block.rows.stop))
+            if block.constraint.each is not None:
+                members = model.players[block.constraint.each].members
+                row, holder = own, np.arange(members.start, members.stop).repeat(len(own) // block.shape[0])
+            elif name in self.common:
+                readers[name], felt = self._common_shares(block, np.unique(read_by[first:last]))
+                row, holder = own, np.full(len(own), count + weights.setdefault(felt.tobytes(), len(weights)))
+            else:
+                row, holder = self._private_pairs(block, own, read_rows[first:last], read_by[first:last])
+            rows.append(row)
+            holders.append(holder)
+        row, holder = np.concatenate(rows), np.concatenate(holders)
+        lower, upper = model.row_lower[row], model.row_upper[row]
+        above, below = (upper < np.inf).nonzero()[0], ((lower > -np.inf) & (lower < upper)).nonzero()[0]
+        picked = np.concatenate([above, below])
+        return Pricing(
+            row=row[picked],
+            sign=np.repeat([1.0, -1.0], [len(above), len(below)]),
+            limit=np.concatenate([upper[above], lower[below]]),
+            equality=(lower == upper)[picked],
+            holder=holder[picked],
+            weights=np.frombuffer(b"".join(weights)).reshape(len(weights), count),
+            readers=readers,
+        )
+
+    def _set_weights(self, weights: Mapping[str, Any]) -> None:
+        for name, value in weights.items():
+            block = self._model.player(name, "variational")
+            weight = as_array(value, f"the weight of player {name!r}", (block.player.count,))
+            if (weight <= 0).any():
+                raise GnepError(f"the weight of player {name!r} must be positive")
+            # Rosen weights multiply the objectives, so a heavier player faces a lower price.
+            self._felt[block.members] = 1 / weight
+
+    def _bound(self, block: ConstraintBlock) -> Mask:
+        bound = np.full(self._model.player_count, block.constraint.players is None)
+        for name in block.constraint.players or ():
+            bound[self._model.players[name].members] = True
+        return bound
+
+    def _common_shares(self, block: ConstraintBlock, read_by: Indices) -> tuple[Indices, Vector]:
+        bound = self._bound(block)
+        # A share is harmless to a player whom the constraint does not read, and equal shares are cheaper.
+        felt = self._felt if bound[read_by].all() else self._felt * bound
+        return read_by[bound[read_by]], felt
+
+    def _private_pairs(
+        self, block: ConstraintBlock, own: Indices, row: Indices, holder: Indices
+    ) -> tuple[Indices, Indices]:
+        bound = self._bound(block)
+        row, holder = row[bound[holder]], holder[bound[holder]]
+        # A row that none of its players can move must still hold, so somebody gets its multiplier.
+        orphaned = np.ones(len(own), bool)
+        orphaned[row - block.rows.start] = False
+        orphans = own[orphaned]
+        return np.concatenate([row, orphans]), np.concatenate([holder, np.full(len(orphans), bound.argmax())])
+
+    def _probe(self) -> tuple[Indices, Indices]:
+        model = self._model
+        rows, players = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
+        if not model.constraints:
+            return rows[0], players[0]
+        with np.errstate(all="ignore"):
+            for here, there in itertools.pairwise(model.probes()):
+                base = model.rows(model.scope(here, model.parameters))
+                for player in range(model.player_count):
+                    moved = model.rows(model.scope(np.where(model.owner == player, there, here), model.parameters))
+                    rows.append(((moved != base) & np.isfinite(base)).nonzero()[0])
+                    players.append(np.full(len(rows[-1]), player))
+        return np.concatenate(rows), np.concatenate(players)

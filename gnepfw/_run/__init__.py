@@ -1,0 +1,1 @@
+"""One solve from start to finish: its settings, its loop and its result."""

@@ -1,0 +1,207 @@
+"""One solve in progress: the loop around any algorithm, and the decision to stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import GnepError, PluginError
+from .._kkt.audit import disagreements
+from .._kkt.curvature import check_curvature
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._kkt.verdict import Judge
+from .._types import Vector
+from .algorithm import Algorithm, Run, Step
+from .clock import Clock, TimeUp
+from .explain import explain_failure, explain_undefined
+from .solution import Origin, Solution
+from .starting import first_point
+from .status import Iteration, Stats, Status
+
+_KEEP_X_UP_TO = 10_000
+_MOST_ESCAPES = 8
+_LONG_RUN = 100  # iterations after which the limit is no longer the news, but why it was reached
+
+
+@dataclass(frozen=True)
+class Limits:
+    tol: float
+    max_iterations: int
+    time_limit: float | None
+
+
+class Attempt:
+    """Call `advance` until `status` is no longer RUNNING. The caller silences NumPy's warnings."""
+
+    def __init__(
+        self,
+        system: KKTSystem,
+        algorithm: Algorithm,
+        z: Vector,
+        warm: bool,
+        memory: dict[str, Any],
+        limits: Limits,
+        observers: list[Callable[[Iteration], Any]],
+    ) -> None:
+        self.system = system
+        self.clock = Clock(limits.time_limit)
+        self.status, self._message = Status.RUNNING, "the solve has not finished"
+        self.history: list[Iteration] = []
+        self.memory = memory
+        self._algorithm, self._limits, self._observers, self._warm = algorithm, limits, observers, warm
+        self._steps: Iterator[Step] | None = None
+        self._second_order: bool | None = None
+        self._saddles: list[tuple[Point, str]] = []
+        self._certified: Origin | None = None
+        self._tail: list[Point] = []
+        self.point = self._best = self._start = self._farthest = _unevaluated(system, z)
+
+    def advance(self) -> None:
+        """Do one iteration, unless the start already passes."""
+        try:
+            if not self.history:
+                self._begin()
+            if self.status is Status.RUNNING:
+                self._iterate()
+        except TimeUp:
+            seconds = self._limits.time_limit
+            self._stop(Status.TIME_LIMIT, f"the time limit of {seconds:g} s was reached; raise time_limit")
+        except PluginError as error:
+            self._stop(Status.PLUGIN_ERROR, f"{error}; choose another, or report this to its author")
+
+    def interrupt(self) -> None:
+        """An exception has ended the algorithm's generator; the last point stays."""
+        if self.status is Status.RUNNING:
+            self._best = self.point
+            self._stop(Status.STOPPED, "the solve was interrupted; call solve() again to go on from here")
+
+    def solution(self, build_time: float) -> Solution:
+        system, message = self.system, self._message
+        if self._certified is not None:
+            origin, residual = self._certified, self._judge.residual(self._certified.point)
+        else:
+            origin = self._origin(self.point if self.status is Status.RUNNING else self._best)
+            residual = origin.point.residual
+        lcp_iterations = sum(row.lcp_iterations for row in self.history)
+        counts = (max(len(self.history) - 1, 0), system.gradient_evaluations, system.hessian_evaluations)
+        stats = Stats(*counts, lcp_iterations, build_time, self.clock.elapsed, system.derivative_time)
+        return Solution(origin, self.status, message, residual, self._second_order, self.history.copy(), stats)
+
+    def _begin(self) -> None:
+        self.point = self._best = self._start = self._farthest = first_point(self.system, self.point.z)
+        self._judge = Judge(self.system, self._start, self._limits.tol)
+        if self._start.finite:
+            self._record(Step(self._start, 0.0, "start"))
+        else:
+            self._stop(Status.UNDEFINED, explain_undefined(self.system, self._start))
+
+    def _iterate(self) -> None:
+        if len(self.history) > self._limits.max_iterations:
+            count = self._limits.max_iterations
+            self._give_up(
+                Status.ITERATION_LIMIT,
+                f"the limit of {count} iterations was reached; raise max_iterations, or start elsewhere",
+                investigate=count >= _LONG_RUN,
+            )
+            return
+        self.clock.check()
+        try:
+            if self._steps is None:
+                self._steps = iter(self._algorithm.iterate(self._run(self._start, self._warm)))
+            step = next(self._steps)
+            if not isinstance(step, Step) or getattr(step.point, "_system", None) is not self.system:
+                raise TypeError("an algorithm must yield Step(system.point(z))")
+        except StopIteration as end:
+            reason = end.value if isinstance(end.value, tuple) else (Status.STALLED, "no step makes progress")
+            self._give_up(reason[0], f"{reason[1]}; try another start, or other solver settings")
+        except (GnepError, MemoryError):
+            raise
+        except Exception as error:
+            raise PluginError(f"the algorithm raised {type(error).__name__}: {error}") from error
+        else:
+            if not step.point.finite:
+                raise PluginError("the algorithm stepped to a point where the model is NaN or infinite")
+            self._record(step)
+
+    def _record(self, step: Step) -> None:
+        point = self.point = step.point
+        if point.residual < self._best.residual:
+            self._best = point
+        self._tail = [*self._tail[-30:], point] if self.system.size <= _KEEP_X_UP_TO else [point]
+        if point.z.dot(point.z) > self._farthest.z.dot(self._farthest.z):
+            self._farthest = point
+        row = Iteration(len(self.history), point.residual, *step[1:], point.x.copy())
+        self.history.append(row)
+        wishes = [observer(row) for observer in self._observers if row.iteration]
+        if self.system.variables > _KEEP_X_UP_TO:
+            row.x = None
+        if self._judge.residual(point) <= self._limits.tol:
+            self._certify(point.z)
+        if self.status is Status.RUNNING and any(wish is True or wish is np.True_ for wish in wishes):
+            self._stop(Status.STOPPED, "the callback asked to stop")
+
+    def _certify(self, z: Vector) -> None:
+        """Judge the point afresh: nothing that an algorithm could have touched is taken on trust."""
+        system = self.system
+        point = system.point(system.clip(z))
+        if not self._judge.passes(point):
+            return
+        origin = self._origin(point)
+        if not math.isfinite(origin.costs.sum() + origin.rows.sum()):
+            return
+        actual = system.pricing.violations(origin.rows)
+        if np.maximum.reduce(np.abs(actual - point.violations), initial=0.0) > self._limits.tol:
+            for k in disagreements(point.violations, actual, np.abs(system.pricing.limit)):
+                label = system.model.constraint_of(system.pricing.row[k]).label
+                raise PluginError(f"the differentiator's value for {label} is not what NumPy computes")
+        self._second_order, player, better = check_curvature(system, point, self._judge.nearby(point))
+        if better is None:
+            self._certified = origin
+            self._stop(Status.SOLVED, self._success_message(point))
+            return
+        message = (
+            f"the first-order conditions hold, but player {system.model.player_name(player)!r} is at a maximum "
+            "or saddle of its own problem and can gain by moving, so this is no equilibrium; start elsewhere"
+        )
+        self._saddles.append((point, message))
+        self._steps = self._algorithm._escape(self._run(better, True), len(self._saddles))
+        if self._steps is None or len(self._saddles) > _MOST_ESCAPES:
+            self._give_up(Status.SADDLE, message)
+
+    def _success_message(self, point: Point) -> str:
+        message = f"the KKT conditions hold to {self._limits.tol:g}"
+        if point.residual > self._limits.tol:
+            message += f", apart from rounding error of up to {point.residual:.1e} in very large terms"
+        if self._second_order is None:
+            message += "; the game is too large for the second-order check"
+        return message
+
+    def _give_up(self, status: Status, message: str, *, investigate: bool = True) -> None:
+        if self._saddles:
+            status, (self._best, message) = Status.SADDLE, self._saddles[0]
+        self._second_order = False if self._saddles else None
+        if investigate:
+            evidence = (self._start, self._best, self._farthest, self._tail)
+            status, message = explain_failure(self.system, *evidence, self.clock.check) or (status, message)
+        self._stop(status, message)
+
+    def _stop(self, status: Status, message: str) -> None:
+        self.status, self._message, self._steps = status, message, None
+
+    def _run(self, start: Point, warm: bool) -> Run:
+        return Run(self.system, start, warm, self.memory, self.clock.check)
+
+    def _origin(self, point: Point) -> Origin:
+        model = self.system.model
+        scope = model.scope(point.x, self.system.parameters)
+        return Origin(self.system, point, model.costs(scope), model.rows(scope), model.reported(scope))
+
+
+def _unevaluated(system: KKTSystem, z: Vector) -> Point:
+    """Stands in for the start until it has been evaluated, which may fail."""
+    return Point(system, z, np.full(system.size, np.nan), np.full(system.model.player_count, np.nan))

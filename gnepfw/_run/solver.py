@@ -1,0 +1,196 @@
+"""`solve` and `init`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._errors import GnepError
+from .._files.config import Settings, settings_for
+from .._kkt.audit import audit
+from .._kkt.differentiator import Differentiator
+from .._kkt.system import KKTSystem
+from .._model.model import Model
+from .._model.problem import Problem
+from .._plugins.registry import Catalog, catalog
+from .algorithm import Algorithm
+from .attempt import Attempt, Limits
+from .solution import Solution
+from .starting import plain_start, start_vector
+from .status import Iteration, Status
+
+Callback = Callable[[Iteration], Any]
+Config = str | os.PathLike[str] | Mapping[str, Any]
+Variational = bool | str | Iterable[str] | Mapping[str, Any]
+
+
+class Solver:
+    """A game that has been built once, for stepping through and for solving again. Made by `init`.
+
+    Use each solver from one thread at a time.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        x0: Any,
+        parameters: Mapping[str, Any] | None,
+        observers: list[Callback],
+    ) -> None:
+        began = perf_counter()
+        components = catalog(settings["disable"])
+        algorithm = components.create(Algorithm, settings["algorithm"])
+        with np.errstate(all="ignore"):
+            model = Model(problem, plain_start(x0, problem), parameters, settings["variational"])
+            wanted = settings.fill("differentiator", algorithm.differentiator)
+            self._system = build_system(problem, model, components, wanted)
+        self._algorithm = algorithm._prepared(components, self._system, settings)
+        self._limits = Limits(settings["tol"], settings["max_iterations"], settings["time_limit"])
+        self._observers = observers
+        self._attempt = self._restart(x0, model.parameters)
+        self._build_time = perf_counter() - began
+
+    def step(self) -> Solution:
+        """Do one iteration, and return where things stand. The status is RUNNING until the solve ends."""
+        with self._running():
+            if self._attempt.status is Status.RUNNING:
+                self._attempt.advance()
+            return self._attempt.solution(self._build_time)
+
+    def solve(self, x0: Any = None, parameters: Mapping[str, Any] | None = None) -> Solution:
+        """Finish the solve, or start another. Changed parameters stay in force for later calls.
+
+        A plain `x0` starts cold, remembering nothing. Without one, the solver goes on from its last point.
+        """
+        attempt = self._attempt
+        values = self._system.model.parameter_vector(parameters, attempt.system.parameters)
+        if x0 is not None:
+            self._attempt = self._restart(x0, values)
+        elif parameters is not None or attempt.status is not Status.RUNNING:
+            self._attempt = self._continuation(values)
+        with self._running():
+            while self._attempt.status is Status.RUNNING:
+                self._attempt.advance()
+            return self._attempt.solution(self._build_time)
+
+    @property
+    def solution(self) -> Solution:
+        """Where things stand, without doing any work: after Ctrl-C, the last iterate."""
+        with self._running():
+            return self._attempt.solution(self._build_time)
+
+    def _restart(self, x0: Any, parameters: Any) -> Attempt:
+        system = self._system.fresh(parameters)
+        z, self._warm = start_vector(system, x0)
+        return Attempt(system, self._algorithm, z, self._warm, {}, self._limits, self._observers)
+
+    def _continuation(self, parameters: Any) -> Attempt:
+        last = self._attempt
+        self._warm = self._warm or len(last.history) > 1
+        system = self._system.fresh(parameters)
+        return Attempt(system, self._algorithm, last.point.z, self._warm, last.memory, self._limits, self._observers)
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        self._attempt.clock.resume()
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except BaseException:
+            self._attempt.interrupt()
+            raise
+        finally:
+            self._attempt.clock.pause()
+
+
+def build_system(problem: Problem, model: Model, components: Catalog, wanted: Any = "auto") -> KKTSystem:
+    own = problem.differentiator() if isinstance(wanted, str) and wanted == "auto" else None
+    differentiator = own or components.create(Differentiator, wanted)
+    try:
+        system = KKTSystem(model, differentiator.differentiate(model))
+    except (GnepError, MemoryError):
+        raise
+    except Exception as error:
+        name = components.label(Differentiator, differentiator)
+        raise GnepError(f"differentiator {name!r} raised {type(error).__name__}: {error}") from error
+    audit(system)
+    return system
+
+
+def init(
+    problem: Problem,
+    algorithm: Any = None,
+    *,
+    x0: Any = None,
+    parameters: Mapping[str, Any] | None = None,
+    variational: Variational | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+    config: Config | None = None,
+) -> Solver:
+    """Build a game once. The arguments are those of `solve`."""
+    if not isinstance(problem, Problem):
+        raise GnepError(f"expected a Game, as from gf.Game, gf.load or gf.library.get, not {problem!r:.60}")
+    if callback is not None and not callable(callback):
+        raise GnepError(f"callback must be a function of one iteration, not {callback!r:.60}")
+    limits = {"tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
+    settings = settings_for(problem, config, {"algorithm": algorithm, "variational": variational, **limits})
+    observers = [observer for observer in (_log if verbose else None, callback) if observer is not None]
+    return Solver(problem, settings, x0, parameters, observers)
+
+
+def solve(
+    problem: Problem,
+    algorithm: Any = None,
+    *,
+    x0: Any = None,
+    parameters: Mapping[str, Any] | None = None,
+    variational: Variational | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+    config: Config | None = None,
+) -> Solution:
+    """Compute an equilibrium. Failure to converge is a status; bad input raises `GnepError`.
+
+    algorithm: an `Algorithm` or its name; SLCP by default.
+    x0: a scalar, a joint vector, a mapping by player, or an earlier `Solution`.
+    parameters: values to use instead of the declared ones, by name.
+    variational: False for a multiplier a player (the default), True for common ones, the names of the
+        constraints that have common ones, or Rosen weights by player.
+    tol, max_iterations, time_limit: 1e-7, 1000 and none, unless configured. The time excludes building.
+    callback: called with each `Iteration`; returning True stops the solve.
+    verbose: print one line an iteration.
+    config: a TOML file or a mapping of settings. The arguments above override it.
+    """
+    return init(
+        problem,
+        algorithm,
+        x0=x0,
+        parameters=parameters,
+        variational=variational,
+        tol=tol,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        callback=callback,
+        verbose=verbose,
+        config=config,
+    ).solve()
+
+
+def _log(row: Iteration) -> None:
+    if row.iteration == 1:
+        print(f"{'iteration':>9}  {'residual':>9}  {'step':>8}  {'method':<22}subproblem")
+    subproblem = f"{row.lcp} ({row.lcp_iterations})" if row.lcp else ""
+    print(f"{row.iteration:9d}  {row.residual:9.2e}  {row.step_length:8.2g}  {row.method:<22}{subproblem}".rstrip())

@@ -1,0 +1,1 @@
+"""The SLCP algorithm: exact steps, and the safeguards that take over when they fail."""

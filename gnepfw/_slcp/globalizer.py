@@ -1,0 +1,94 @@
+"""Step acceptance: the abstract globalizer, and the search that it is handed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._lcp.reformulation import fischer_burmeister, natural
+from .._lcp.scaling import Scaling
+from .._types import Vector
+
+
+class Direction(NamedTuple):
+    """A solution of the subproblem."""
+
+    step: Vector  # the change in z = (x, multipliers): (p, q) in the paper
+    target: Vector  # z + step, exactly on the bounds that it reaches
+    predicted: Vector  # the value of H at the target, according to the subproblem
+
+
+class Search:
+    """One iteration as a globalizer sees it."""
+
+    __slots__ = ("_checkpoint", "_lengths", "_resolve", "_scaling", "direction", "memory", "point", "system")
+
+    def __init__(
+        self,
+        system: KKTSystem,
+        point: Point,
+        direction: Direction,
+        memory: dict[str, Any],
+        scaling: Scaling,
+        resolve: Callable[[float], Direction | None],
+        checkpoint: Callable[[], None],
+    ) -> None:
+        self.system = system
+        self.point = point
+        self.direction = direction
+        self.memory = memory  # the globalizer's own, empty at the start of each run of exact steps
+        self._scaling = scaling
+        self._resolve = resolve
+        self._checkpoint = checkpoint
+        self._lengths: dict[Point, float] = {}
+
+    def trial(self, length: float = 1.0, direction: Direction | None = None) -> Point:
+        """Evaluate `length` of the way along a direction, within the bounds. The result may not be finite."""
+        self._checkpoint()
+        step, target, predicted = direction or self.direction
+        system, point = self.system, self.point
+        trial = system.point(target if length == 1.0 else system.clip(point.z + length * step))
+        trial.bound_multipliers = predicted[: system.variables]
+        if length != 1.0:
+            before = 0.0 if point.bound_multipliers is None else point.bound_multipliers
+            trial.bound_multipliers = before + length * (trial.bound_multipliers - before)
+        self._lengths[trial] = length
+        return trial
+
+    def resolve(self, regularization: float) -> Direction | None:
+        """A shorter direction, with that much added to the balanced subproblem's diagonal; None on failure.
+
+        The balanced matrix has entries of about 1, so 0.01 is mild and 100 is strong.
+        """
+        return self._resolve(regularization)
+
+    def natural(self, point: Point) -> Vector:
+        """The natural residual at a point, in this iteration's balanced units."""
+        return natural(*self._balanced(point))
+
+    def fischer_burmeister(self, point: Point) -> Vector:
+        """The Fischer-Burmeister residual at a point, in this iteration's balanced units."""
+        return fischer_burmeister(*self._balanced(point))
+
+    def norm(self, direction: Direction) -> float:
+        """The length of a direction in balanced units."""
+        return float(np.linalg.norm(direction.step / self._scaling.columns))
+
+    def _balanced(self, point: Point) -> tuple[Vector, Vector, Vector]:
+        rows, columns = self._scaling
+        return point.value * rows, (point.z - self.system.lower) / columns, (self.system.upper - point.z) / columns
+
+
+class Globalizer(ABC):
+    """Decides how far to go. Keep settings on the object, and what changes in `search.memory`."""
+
+    priority: ClassVar[float] = 0.0  # "auto" takes the highest
+
+    @abstractmethod
+    def step(self, search: Search) -> Point | None:
+        """A finite point from `search.trial`, or None if there is no acceptable one."""

@@ -1,0 +1,124 @@
+"""The linearized game at one point, in balanced units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import PluginError
+from .._kkt.bordered import extend, pad
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._lcp.chain import Chain, Outcome
+from .._lcp.interface import LCPRequest, LCPStatus
+from .._lcp.reformulation import natural
+from .._lcp.scaling import Scaling, column_peaks, reciprocal
+from .._types import Vector
+from .globalizer import Direction, Globalizer
+
+
+@dataclass(frozen=True, slots=True)
+class Toolkit:
+    """What every phase of one solve works with."""
+
+    system: KKTSystem
+    chain: Chain
+    globalizer: Globalizer
+    globalizer_name: str
+    checkpoint: Callable[[], None]
+    memory: dict[str, Any]
+
+    def checked(self, outcome: Outcome) -> Outcome:
+        if outcome.fault and not self.chain.automatic:
+            raise PluginError(outcome.fault)
+        return outcome
+
+
+def balance(system: KKTSystem, point: Point) -> Scaling:
+    """Units in which every row and column of the Jacobian, with its helpers, is about 1.
+
+    Rows are first sized without the multipliers, whose units depend on them. That makes the result
+    independent of the units of each cost and each constraint.
+    """
+    linearization, n, size = system.linearization(point), system.variables, system.size
+    matrix, magnitudes = linearization.matrix, linearization.magnitudes
+    sizes, prices = np.zeros(size), point.z.copy()
+    sizes[:n], prices[:n] = np.maximum(np.abs(point.x), 1.0), 0.0
+    unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix @ extend(matrix, prices))
+    first = _row_sizes(magnitudes, sizes) + unpriced
+    first[size:] = 0.0
+    columns = _column_sizes(system, magnitudes, reciprocal(first, 0.0))
+    np.maximum(columns[n:], np.abs(point.multipliers), out=columns[n:])
+    full = extend(magnitudes, columns, 1.0)
+    if len(full) > size:
+        full[size:] = 1 / reciprocal(full[size:])
+    return Scaling(reciprocal(magnitudes @ full + unpriced), full)
+
+
+def _row_sizes(magnitudes: Any, sizes: Vector) -> Vector:
+    result: Vector = magnitudes @ extend(magnitudes, sizes, 1.0)
+    return result
+
+
+def _column_sizes(system: KKTSystem, magnitudes: Any, rows: Vector) -> Vector:
+    """For each unknown, the change that moves some row by its own size."""
+    size = system.size
+    peaks = column_peaks(magnitudes, rows)
+    for _ in range(8 if len(rows) > size else 0):
+        # An unknown may act only through helpers, which pass their own effect on.
+        rows[size:] = peaks[size:]
+        peaks, before = column_peaks(magnitudes, rows), peaks
+        if (peaks == before).all():
+            break
+    return np.minimum(reciprocal(peaks[:size]), system.widths)
+
+
+class Subproblem:
+    """The LCP at a point. `solve` may be called again with another regularization."""
+
+    __slots__ = ("_kit", "_plain", "distance", "lcp", "outcome", "point", "scaling", "units")
+
+    def __init__(self, kit: Toolkit, point: Point, scaling: Scaling | None = None) -> None:
+        size = kit.system.size
+        self._kit = kit
+        self.point = point
+        self._plain = kit.system.linearize(point)
+        self.scaling = scaling or balance(kit.system, point)
+        self.units = Scaling(self.scaling.rows[:size], self.scaling.columns[:size])  # without the helpers
+        self.lcp = lcp = self.scaling.apply(self._plain)
+        self.distance = float(np.maximum.reduce(np.abs(natural(lcp.q, -lcp.lower, lcp.upper))))
+        self.outcome: Outcome | None = None
+
+    def solve(self, regularization: Vector | float = 0.0, *, thorough: bool = False) -> Direction | None:
+        """A positive regularization shortens the step, and lets it break the linearized constraints."""
+        kit, lcp, size = self._kit, self.lcp, self._kit.system.size
+        if np.any(regularization):
+            diagonal = pad(np.broadcast_to(regularization, size), lcp.size)
+            added = sparse.diags_array(diagonal, format="csc") if lcp.is_sparse else np.diag(diagonal)
+            lcp = replace(lcp, M=lcp.M + added)
+        tol = min(max(1e-10 * self.distance, 1e-14), 0.01 * self.distance) + 1e-300
+        request = LCPRequest(tol, np.zeros(lcp.size), kit.checkpoint, thorough)
+        outcome = self.outcome = kit.checked(kit.chain.solve(lcp, request))
+        return self.direction(outcome.z) if outcome.status is LCPStatus.SOLVED else None
+
+    def direction(self, scaled: Vector) -> Direction:
+        system, plain, size = self._kit.system, self._plain, self._kit.system.size
+        step = scaled * self.scaling.columns
+        predicted = (plain.M @ step + plain.q)[:size]
+        target = self.point.z + step[:size]
+        np.copyto(target, system.lower, where=(scaled <= self.lcp.lower)[:size])
+        np.copyto(target, system.upper, where=(scaled >= self.lcp.upper)[:size])
+        return Direction(step[:size], system.clip(target), predicted)
+
+
+def scaled_error(system: KKTSystem, point: Point, units: Scaling) -> float:
+    """The length of the natural residual in the given units; infinite where the model is undefined."""
+    if not point.finite:
+        return np.inf
+    z, (rows, columns) = point.z, units
+    residual = natural(point.value * rows, (z - system.lower) / columns, (system.upper - z) / columns)
+    return float(residual.dot(residual)) ** 0.5  # type: ignore[no-any-return]

@@ -1,0 +1,110 @@
+"""CasADi column vectors under construction, and the wide sums that are set aside as helper unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+Column = Any  # a dense CasADi column: SX, MX or DM
+Indices = NDArray[np.intp]
+Numbers = NDArray[np.float64]
+
+WIDE = 24  # a sum of this many terms would couple all of them in the Jacobian
+_LIFT_FROM = 200  # in a smaller model the Jacobian may as well be dense
+_SX_WORK = 30_000  # scalar operations past which a vectorized model builds faster with MX
+
+
+class TooLargeForSX(BaseException):
+    """Asks for a new trace with MX. Not an Exception, so that it passes through the model's code."""
+
+
+@dataclass(frozen=True)
+class Helper:
+    """`symbol[rows] += weights * source[columns]`; `symbol` starts at column `offset` of all unknowns."""
+
+    symbol: Column
+    offset: int
+    rows: Indices
+    columns: Indices
+    weights: Numbers
+    source: Column
+
+    @property
+    def size(self) -> int:
+        return int(self.symbol.size1())
+
+    def definition(self) -> Column:
+        return _product(self.rows, self.columns, self.weights, self.size, self.source)
+
+
+class Tape:
+    """One trace of a model."""
+
+    def __init__(self, graph: str, variables: int) -> None:
+        self.is_scalar = graph != "mx"
+        self.kind = ca.SX if self.is_scalar else ca.MX
+        self.lifts = variables >= _LIFT_FROM or not self.is_scalar
+        self.helpers: list[Helper] = []
+        self.variables = self.width = variables  # width counts the helpers too
+        self._may_switch = graph == "auto"
+        self._operations = self._work = 0
+        self._memo: dict[Hashable, tuple[Any, Any]] = {}
+
+    def count(self, work: int) -> None:
+        self._operations += 1
+        self._work += work
+        if self._may_switch and self._work > max(_SX_WORK, 30 * self._operations):
+            raise TooLargeForSX
+
+    def settle(self) -> None:
+        """From here on the kind of graph stays."""
+        self._may_switch = False
+
+    def shared(self, key: Hashable, keep_alive: Any, make: Callable[[], Column]) -> Column:
+        """Compute an expression once. Keys hold ids, so the objects behind them are kept."""
+        found = self._memo.get(key)
+        if found is None:
+            found = self._memo[key] = (make(), keep_alive)
+        return found[0]
+
+    def gather(self, column: Column, indices: Indices) -> Column:
+        def make() -> Column:
+            if len(indices) > 1 and (indices[1:] - indices[:-1] == 1).all():
+                if len(indices) == column.size1():
+                    return column
+                return column.get(False, ca.Slice(int(indices[0]), int(indices[-1]) + 1))
+            picked = column.get_nz(False, ca.Slice(int(indices[0]))) if len(indices) == 1 else None
+            if picked is None:
+                picked = ca.vec(column.get_nz(False, indices.tolist())) if len(indices) else ca.DM(0, 1)
+            return picked
+
+        return self.shared((id(column), indices.tobytes()), column, make)
+
+    def linear(self, rows: Indices, columns: Indices, weights: Numbers, size: int, source: Column) -> Column:
+        """A constant sparse matrix, without repeated entries, times a column."""
+        self.count(len(rows))
+        if self.lifts and len(rows) >= WIDE and np.bincount(rows).max() >= WIDE:
+            return self.lift(rows, columns, weights, size, source)
+        return _product(rows, columns, weights, size, source)
+
+    def lift(self, rows: Indices, columns: Indices, weights: Numbers, size: int, source: Column) -> Column:
+        symbol = self.kind.sym(f"helper{len(self.helpers)}", size)
+        self.helpers.append(Helper(symbol, self.width, rows, columns, weights, self.kind(source)))
+        self.width += size
+        return symbol
+
+
+def constant(values: Numbers) -> Column:
+    return ca.DM(values.ravel().tolist()) if values.size else ca.DM(0, 1)
+
+
+def _product(rows: Indices, columns: Indices, weights: Numbers, size: int, source: Column) -> Column:
+    order = np.lexsort((rows, columns))
+    starts = np.searchsorted(columns[order], np.arange(source.size1() + 1))
+    pattern = ca.Sparsity(size, source.size1(), starts.tolist(), rows[order].tolist())
+    return ca.densify(ca.mtimes(ca.DM(pattern, constant(weights[order])), source))

@@ -1,0 +1,88 @@
+"""Which paths to follow, in which order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+import gnepfw as gf
+from gnepfw.plugin import LCP, LCPRequest, LCPResult, as_count
+
+from ._pivoting import Array, Mask, exchange, follow_path
+from ._standard_form import StandardForm
+
+
+@dataclass(frozen=True)
+class Lemke(gf.LCPSolver):
+    """Lemke's method with lexicographic ties. Exact; for small and medium dense problems.
+
+    After a ray it follows up to `restarts` more paths, from other covering vectors and bases.
+    A path is cut off after `pivots_per_unknown` pivots for each unknown.
+    """
+
+    restarts: int = 30
+    pivots_per_unknown: int = 50
+    warm_start: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        as_count(self.restarts, "restarts", 0)
+        as_count(self.pivots_per_unknown, "pivots_per_unknown")
+
+    def preference(self, size: int, is_sparse: bool) -> float | None:
+        return 3.0 if size <= 100 else 1.5 if size <= 400 else None
+
+    def solve(self, lcp: LCP, request: LCPRequest) -> LCPResult:
+        best = np.zeros(lcp.size).clip(lcp.lower, lcp.upper)
+        reason, total = gf.LCPStatus.STALLED, 0
+        for form, basis, cover in self._paths(lcp, request):
+            exchanged = exchange(form.M, form.q, basis)
+            if exchanged is None:
+                continue
+            M, q = exchanged
+            found, status, pivots = follow_path(M, q, cover, self.pivots_per_unknown * len(q), request.checkpoint)
+            total += pivots
+            z = form.restore(np.where(basis, M @ found + q, found)).clip(lcp.lower, lcp.upper)
+            if status is gf.LCPStatus.SOLVED and lcp.residual(z) > request.tol:
+                polished = lcp.polish(z, request.tol)  # undoes the rounding that many pivots pile up
+                z = z if polished is None else polished
+            if lcp.residual(z) <= request.tol:
+                return LCPResult(z, gf.LCPStatus.SOLVED, total)
+            best = min(best, z, key=lcp.residual)
+            reason = reason if status is gf.LCPStatus.SOLVED else status
+        return LCPResult(best, reason, total)
+
+    def _paths(self, lcp: LCP, request: LCPRequest) -> Iterator[tuple[StandardForm, Mask, Array]]:
+        """The form, starting basis and covering vector of each path."""
+        form = StandardForm(lcp, merge=True)
+        if request.start is not None and (basis := form.basis(request.start)).any():
+            yield form, basis, np.ones(len(basis))
+        yield form, np.zeros(len(form.q), bool), form.cover
+        if form.merged:
+            form = StandardForm(lcp, merge=False)
+            yield form, np.zeros(len(form.q), bool), form.cover
+        if request.thorough:
+            random, size = np.random.default_rng(0), len(form.q)
+            for restart in range(self.restarts):
+                # Unequal covers let one player's copy of a shared constraint bind first.
+                cover = np.exp(random.uniform(-3, 0, size))
+                if restart % 3 == 0:
+                    yield form, np.zeros(size, bool), cover * form.cover
+                else:
+                    yield form, _nonsingular_part(form.M, random.permutation(size)[: random.integers(size) + 1]), cover
+
+
+def _nonsingular_part(M: Array, candidates: np.typing.NDArray[np.intp]) -> Mask:
+    """Candidates that form a nonsingular block, found by pivoting on single entries and on pairs."""
+    rest = M[np.ix_(candidates, candidates)]
+    chosen = np.zeros(len(M), bool)
+    for i in range(len(candidates)):
+        j = int(np.abs(rest[i] * rest[:, i]).argmax())
+        block = [i] if abs(rest[i, i]) > 1e-6 or i == j else [i, j]
+        pivot = rest[np.ix_(block, block)]
+        if abs(np.linalg.det(pivot)) > 1e-6:
+            chosen[candidates[block]] = True
+            rest = rest - rest[:, block] @ np.linalg.solve(pivot, rest[block])
+    return chosen

@@ -1,0 +1,84 @@
+"""Rules for accepting a step. Each combines with any merit function."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import gnepfw as gf
+from gnepfw.plugin import Point, Search, as_count
+
+from . import _merits
+from ._merits import Merit
+
+
+@dataclass(frozen=True)
+class Halving(gf.Globalizer):
+    """The paper's search: halve the step t until the merit has fallen to `1 - eta t` of what it was.
+
+    `merit` is "paper", "natural", "fb" or a function of (point, search). `rho` is for "paper".
+    """
+
+    merit: str | Merit = "paper"
+    rho: float | str = "adaptive"
+    eta: float = 1e-4
+    shortest: float = 1e-10
+
+    def __post_init__(self) -> None:
+        _merits.check(self.merit, self.rho)
+        for name in ("eta", "shortest"):
+            value = getattr(self, name)
+            if not (isinstance(value, float) and 0 < value < 1):
+                raise gf.GnepError(f"{name} must lie between 0 and 1, not {value!r}")
+
+    def step(self, search: Search) -> Point | None:
+        merit = _merits.for_iteration(self.merit, self.rho, search)
+        references = self._references(search)
+        reference = merit(next(references), search)
+        for length, trial in _finite_trials(search, self.shortest):
+            needed = merit(trial, search) / (1 - self.eta * length)
+            # Older points are measured anew, since units and rho change, but only if it comes to that.
+            while not needed <= reference and (older := next(references, None)):
+                reference = max(reference, merit(older, search))
+            if needed <= reference:
+                return trial
+        return None
+
+    def _references(self, search: Search) -> Iterator[Point]:
+        return iter([search.point])
+
+
+@dataclass(frozen=True)
+class Nonmonotone(Halving):
+    """Halving against the worst of the last `window` points, which lets Newton steps through."""
+
+    merit: str | Merit = "natural"
+    shortest: float = 1e-4
+    window: int = 5
+    priority: ClassVar[float] = 10.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_count(self.window, "window")
+
+    def _references(self, search: Search) -> Iterator[Point]:
+        recent = search.memory["recent"] = [search.point, *search.memory.get("recent", [])][: self.window]
+        return iter(recent)
+
+
+@dataclass(frozen=True)
+class FullStep(gf.Globalizer):
+    """The Josephy-Newton method: the whole step, shortened only where the model is undefined."""
+
+    def step(self, search: Search) -> Point | None:
+        return next((trial for _, trial in _finite_trials(search, 1e-10)), None)
+
+
+def _finite_trials(search: Search, shortest: float) -> Iterator[tuple[float, Point]]:
+    length = 1.0
+    while length >= shortest:
+        trial = search.trial(length)
+        if trial.finite:
+            yield length, trial
+        length /= 2
