@@ -58,7 +58,6 @@ class Attempt:
         self._second_order: bool | None = None
         self._saddles: list[tuple[Point, str]] = []
         self._certified: Origin | None = None
-        self._tail: list[Point] = []
         self.point = self._best = self._start = self._farthest = _unevaluated(system, z)
 
     def advance(self) -> None:
@@ -132,7 +131,6 @@ class Attempt:
         point = self.point = step.point
         if point.residual < self._best.residual:
             self._best = point
-        self._tail = [*self._tail[-30:], point] if self.system.size <= _KEEP_X_UP_TO else [point]
         if point.z.dot(point.z) > self._farthest.z.dot(self._farthest.z):
             self._farthest = point
         row = Iteration(len(self.history), point.residual, *step[1:], point.x.copy())
@@ -186,7 +184,7 @@ class Attempt:
             status, (self._best, message) = Status.SADDLE, self._saddles[0]
         self._second_order = False if self._saddles else None
         if investigate:
-            evidence = (self._start, self._best, self._farthest, self._tail)
+            evidence = (self._start, self._best, self._farthest)
             status, message = explain_failure(self.system, *evidence, self.clock.check) or (status, message)
         self._stop(status, message)
 

@@ -1,2 +1,141 @@
-def explain_failure(*a): return None
-def explain_undefined(*a): return ""
+"""Looks into a failed solve for a cause that the modeller can act on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._errors import listing
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._types import Vector
+from .conflicts import find_conflict
+from .status import Status
+
+Finding = tuple[Status, str]
+_MOST_PLAYERS = 20
+_NUMPY_REMEDY = "start where it is defined, or add bounds that keep the variables there"
+
+
+def explain_undefined(system: KKTSystem, start: Point) -> str:
+    model = system.model
+    scope = model.scope(start.x, system.parameters)
+    for name, value in model.reported(scope).items():
+        if not np.isfinite(value).all():
+            return f"quantity {name!r} is NaN or infinite at the start; {_NUMPY_REMEDY}"
+    for player in (~np.isfinite(model.costs(scope))).nonzero()[0]:
+        name = model.player_name(player)
+        return f"the objective of player {name!r} is NaN or infinite at the start; {_NUMPY_REMEDY}"
+    for row in (~np.isfinite(model.rows(scope))).nonzero()[0]:
+        return f"constraint {model.row_name(row)!r} is NaN or infinite at the start; {_NUMPY_REMEDY}"
+    index = int(np.nan_to_num(np.abs(start.stationarity), nan=np.inf).argmax())
+    return (
+        f"for player {model.player_name(model.owner[index])!r}, the derivative in {model.variable_name(index)} "
+        f"is NaN, infinite or huge at the start, as that of a root or norm is at 0; {_NUMPY_REMEDY}"
+    )
+
+
+def explain_failure(
+    system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
+) -> Finding | None:
+    if conflict := find_conflict(system, [best, start], checkpoint):
+        return Status.INFEASIBLE, conflict
+    return (
+        _unbounded(system, best, farthest, checkpoint)
+        or _kink(system, best, checkpoint)
+        or _diverged(system, start, best, farthest)
+    )
+
+
+def _worst_players(system: KKTSystem, point: Point) -> list[int]:
+    errors = system.errors(point.z, point.value)[: system.variables]
+    ranked = system.model.owner[np.argsort(-errors, kind="stable")]
+    return list(dict.fromkeys(ranked[:10_000].tolist()))[:_MOST_PLAYERS]
+
+
+def _along(system: KKTSystem, point: Point, move: Vector) -> Point:
+    return system.point(system.clip(np.concatenate([point.x + move, point.multipliers])))
+
+
+def _unbounded(system: KKTSystem, best: Point, farthest: Point, checkpoint: Callable[[], None]) -> Finding | None:
+    """A ray in one player's variables that stays feasible while the cost falls without levelling off."""
+    model, n = system.model, system.variables
+    base = system.point(np.concatenate([best.x, np.zeros(system.size - n)]))
+    scale = 1 + np.abs(base.x).max()
+    for player in _worst_players(system, best):
+        own, felt = model.owner == player, system.pricing.felt_by(player) != 0
+        downhill = -base.stationarity * own
+        steepest = np.argsort(-np.abs(best.stationarity * own))[: min(own.sum(), 3)]
+        axes = [sign * np.eye(1, n, index)[0] * own for index in steepest for sign in (1, -1)]
+        for ray in (downhill, (farthest.x - base.x) * own, -best.stationarity * own, *axes):
+            checkpoint()
+            ray = ray * np.isinf(np.where(ray > 0, model.upper, model.lower))
+            if not ray.any():
+                continue
+            ray = ray * scale / np.abs(ray).max()
+            points = [_along(system, base, 10.0**power * ray) for power in (0, 3, 6, 9)]
+            falls = -np.diff([max(point.costs[player], -1e300) for point in points])
+            broken = np.array([np.where(system.pricing.equality, np.abs(p.violations), p.violations) for p in points])
+            allowed = 1e-6 + np.maximum(np.abs(base.violations) * system.pricing.equality, base.violations)
+            feasible = (broken - 1e-14 * scale * np.array([[1], [1e3], [1e6], [1e9]]) <= allowed)[:, felt].all()
+            endless = points[-1].costs[player] == -np.inf or (falls[1] > 0 and falls[2] > 0.9 * falls[1])
+            if feasible and endless:
+                index = int(np.abs(ray).argmax())
+                return Status.UNBOUNDED, (
+                    f"player {model.player_name(player)!r} is unbounded: its objective improves without limit as "
+                    f"{model.variable_name(index)} {'rises' if ray[index] > 0 else 'falls'}; add a bound or a "
+                    "constraint, or check minimize= against maximize="
+                )
+    return None
+
+
+def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Finding | None:
+    """A place near the best point where a player's gradient jumps across zero."""
+    model, n = system.model, system.variables
+    for index in np.argsort(-system.errors(best.z, best.value)[:n])[:5]:
+        checkpoint()
+        axis = -np.sign(best.value[index]) * np.eye(1, n, index)[0] * (1 + abs(best.x[index]))
+        probes = (_along(system, best, 4.0**power * axis) for power in range(-12, 4))
+        near, far = best, next((p for p in probes if p.finite and p.value[index] * best.value[index] <= 0), None)
+        if far is None:
+            continue
+        for _ in range(80):
+            middle = system.point((near.z + far.z) / 2)
+            near, far = (middle, far) if middle.value[index] * best.value[index] > 0 else (near, middle)
+        if abs(near.value[index]) > 1e-4 * abs(best.value[index]) + 1e-9:
+            return Status.NONSMOOTH, (
+                f"{_kinked_function(system, near, int(index))} has a kink or jump at {model.variable_name(index)} = "
+                f"{round(near.x[index], 9) + 0.0:.6g}, as from abs, maximum, minimum or where; smooth it, or "
+                "replace abs(v) by a new variable t with the constraints -t <= v <= t"
+            )
+    return None
+
+
+def _kinked_function(system: KKTSystem, point: Point, index: int) -> str:
+    """The function whose second difference across the point is largest, as it enters the Lagrangian."""
+    model, player = system.model, int(system.model.owner[index])
+    step = np.eye(1, system.variables, index)[0] * 1e-6 * (1 + abs(point.x[index]))
+    ahead, behind = _along(system, point, step), _along(system, point, -step)
+    bends = np.abs(ahead.violations + behind.violations - 2 * point.violations)
+    bends = bends * np.abs(system.pricing.felt_by(player) * point.multipliers)
+    if bends.max(initial=0) > abs(ahead.costs + behind.costs - 2 * point.costs)[player]:
+        return f"constraint {model.row_name(system.pricing.row[bends.argmax()])!r}"
+    return f"the objective of player {model.player_name(player)!r}"
+
+
+def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> Finding | None:
+    """Running off counts only if it paid: the best point is itself far out, or nothing was gained anywhere."""
+    model, limit = system.model, 1e4 * (1 + np.abs(start.x).max())
+    if np.abs(best.x).max() > limit or (best.residual < 1e-5 and np.abs(best.x).max() > 1e-3 * limit):
+        point = best
+    elif np.abs(farthest.x).max() > 1e4 * limit and best.residual > 1e-3 * start.residual:
+        point = farthest
+    else:
+        return None
+    far = np.abs(point.x) > 1e-2 * np.abs(point.x).max()
+    players = listing(model.player_name(player) for player in np.unique(model.owner[far])[:50])
+    return Status.DIVERGED, (
+        f"the decisions of player {players} grow without settling (to {np.abs(point.x).max():.1e}), so the game "
+        "may have no equilibrium; bound them, or check that a best response exists for every choice of the others"
+    )
