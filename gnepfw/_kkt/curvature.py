@@ -130,5 +130,16 @@ def _gain_along(system: KKTSystem, point: Point, player: int, direction: Vector)
             if trial.finite and gain > noise and allowed and tangent:
                 gains[trial] = gain
         if gains:
-            return max(gains, key=gains.__getitem__)
+            return _farther(system, point, max(gains, key=gains.__getitem__), player, prices)
     return None
+
+
+def _farther(system: KKTSystem, point: Point, better: Point, player: int, prices: Vector) -> Point:
+    """Go on while the player gains, so that the next solve is not drawn straight back."""
+    for _ in range(6):
+        trial = system.point(system.clip(2 * better.z - point.z))
+        gain = better.costs[player] - trial.costs[player] + prices @ (better.violations - trial.violations)
+        if not (trial.finite and gain > 0):
+            break
+        better = trial
+    return better

@@ -87,7 +87,7 @@ class KKTSystem:
         above_lower, below_upper = z - self.lower, self.upper - z
         gap = np.abs(np.where(value > 0, above_lower, below_upper))
         errors = np.abs(value) * np.minimum(gap, np.maximum(z * self._is_inequality, 1.0))
-        result: Vector = np.maximum(errors, -np.minimum(above_lower, below_upper))
+        result: Vector = np.abs(np.maximum(errors, -np.minimum(above_lower, below_upper)))
         return result
 
     def linearization(self, point: Point) -> Linearization:

@@ -54,6 +54,8 @@ class Judge:
             without = system.point(np.concatenate([z[:n], z[n:] * ~slack])).value[:n]
             gaps = np.where(without > 0, z[:n] - system.lower[:n], system.upper[:n] - z[:n])
             errors[:n] = np.minimum(np.abs(without) / terms[:n], np.abs(gaps) / sizes[:n])
+        if z[n:].any() and np.maximum.reduce(errors[:n]) > 1e-6 * self._tol:
+            errors[:n] *= self._cancellation(point, magnitudes)
         if _ROUNDING * np.maximum.reduce(terms) > self._tol:
             # Far enough out, rounding swallows any error, and the test would prove nothing.
             errors[_ROUNDING * terms > self._tol + 1e-6 * self._reference()] = 1.0
@@ -73,6 +75,16 @@ class Judge:
             if (np.abs(x - latest.z[: len(x)]) <= 0.25 * sizes + 0.05 * np.maximum.reduce(sizes)).all():
                 return latest
         return system.linearization(point)
+
+    def _cancellation(self, point: Point, magnitudes: Matrix) -> Vector:
+        """By how much a player's multiplier terms exceed its cost gradient, and so could hide an error in it."""
+        system, n, owner = self._system, self._system.variables, self._system.model.owner
+        prices = np.abs(point.z)
+        prices[:n] = 0.0
+        priced = np.bincount(owner, _terms(magnitudes, prices)[:n])
+        gradient = np.bincount(owner, np.abs(system.point(np.concatenate([point.x, prices[n:] * 0])).value[:n]))
+        result: Vector = np.minimum(np.maximum(0.3 * priced / (gradient + 1e-300), 1.0), 1e7)[owner]
+        return result
 
     def _reference(self) -> Vector:
         """The size of each condition's terms near the start, where nothing has run away yet."""

@@ -39,7 +39,7 @@ class SLCP(Algorithm):
     differentiator: Any = "auto"
     safeguards: bool = True
     multiplier_start: float | None = None
-    restarts: int = 12
+    restarts: int = 30
     seed: int = 0
 
     def __post_init__(self) -> None:

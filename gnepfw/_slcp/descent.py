@@ -14,10 +14,9 @@ from .._types import Vector
 from .subproblem import Subproblem, Toolkit, balance
 
 
-def descent_steps(kit: Toolkit, point: Point, most: int = 60) -> Generator[Step, None, Point]:
+def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) -> Generator[Step, None, Point]:
     """Levenberg-Marquardt steps until they gain little. Returns the last point."""
     system, size = kit.system, kit.system.size
-    scaling = balance(system, point)
     rows, columns = scaling.rows[:size], scaling.columns[:size]
 
     def merit(at: Point) -> float:

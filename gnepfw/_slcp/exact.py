@@ -19,8 +19,8 @@ from .globalizer import Direction, Search
 from .subproblem import Subproblem, Toolkit, scaled_error
 
 Steps = Generator[Step, None, tuple[Status, str]]
-NO_PROGRESS = (Status.STALLED, "no step makes progress")
 _PATIENCE = 6  # iterations without a clear gain, after which the watchdog hands over
+_REGULARIZATION = 0.03
 _GOOD_ENOUGH = 1e-9
 
 
@@ -32,10 +32,13 @@ class Factorization(NamedTuple):
     units: Scaling
 
 
-def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True) -> Steps:
-    """Iterate until a subproblem or a search fails. If `guarded`, add corrections and a watchdog."""
+def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, resume: bool = False) -> Steps:
+    """Iterate until a subproblem or a search fails. If `guarded`, add corrections and a watchdog.
+
+    With `resume`, first try the factorization that the solve before this one left behind.
+    """
     system, memory = kit.system, {}  # type: ignore[var-annotated]
-    if guarded and (earlier := kit.memory.pop("factorization", None)):
+    if resume and (earlier := kit.memory.pop("factorization", None)):
         corrected = _correct(system, point, earlier)
         if corrected is not point:
             kit.memory["factorization"], point = earlier, corrected
@@ -45,11 +48,14 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True) -> Steps:
         subproblem = Subproblem(kit, point)
         method = "newton"
         direction = subproblem.solve(thorough=not guarded or (system.affine and point is best))
+        first = subproblem.outcome
+        # On a sparse system a second try costs more than the whole interior path.
+        if direction is None and guarded and not (subproblem.lcp.is_sparse and kit.chain.has_inexact):
+            direction = subproblem.solve(_REGULARIZATION)
         assert subproblem.outcome is not None
         if direction is None:
             solver, status = subproblem.outcome.solver, subproblem.outcome.status
             return Status.SUBPROBLEM_FAILED, f"LCP solver {solver!r} could not solve a subproblem ({status})"
-        first = subproblem.outcome
         accepted = _search(kit, subproblem, direction, memory)
         if accepted is None:
             return Status.STALLED, f"globalizer {kit.globalizer_name!r} found no acceptable step"
@@ -64,7 +70,7 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True) -> Steps:
         if guarded:
             gained = scaled_error(system, point, subproblem.units) < 0.8 * scaled_error(system, best, subproblem.units)
             best, waited = (point, 0) if gained else (best, waited + 1)
-    return NO_PROGRESS
+    return Status.STALLED, "exact steps stopped making progress"
 
 
 def _units(subproblem: Subproblem) -> tuple[Scaling, Scaling]:

@@ -29,14 +29,11 @@ class _Iterate(NamedTuple):
     upper_duals: Vector
 
 
-def interior_steps(kit: Toolkit, start: Point, *, balanced: bool, inner: int) -> Generator[Step, None, Point | None]:
+def interior_steps(kit: Toolkit, start: Point, scaling: Scaling, inner: int) -> Generator[Step, None, Point | None]:
     """Follow the central path from `start`. Returns a point close to a solution, or None."""
     system, size = kit.system, kit.system.size
-    scaling = balance(system, start)
-    if not balanced:
-        scaling = Scaling(np.ones(len(scaling.rows)), np.ones(len(scaling.rows)))
     units = Scaling(scaling.rows[:size], scaling.columns[:size])
-    iterate = _first_iterate(system, start, units, 1.0 if balanced else 10.0)
+    iterate = _first_iterate(system, start, units)
     if iterate is None:
         return None
     merits = [_merit(system, iterate, units)]
@@ -70,17 +67,16 @@ def interior_steps(kit: Toolkit, start: Point, *, balanced: bool, inner: int) ->
     return None
 
 
-def _first_iterate(system: KKTSystem, start: Point, units: Scaling, level: float) -> _Iterate | None:
+def _first_iterate(system: KKTSystem, start: Point, units: Scaling) -> _Iterate | None:
     n = system.variables
-    margins = units.columns * np.where(np.arange(system.size) < n, 0.1 * level, level)
     z = np.concatenate([start.x, np.zeros(system.size - n)])
     for shrink in (1.0, 1e-2, 1e-4):
-        point = system.point(system.inside(z, margins * np.where(np.arange(system.size) < n, shrink, 1.0)))
+        point = system.point(system.inside(z, units.columns * np.where(np.arange(system.size) < n, shrink, 1.0)))
         if point.finite:
             value = point.value * units.rows
             value[:n] = 0.0
-            lower = np.maximum(level, value + level / 2) * np.isfinite(system.lower)
-            return _Iterate(point, lower, level * np.isfinite(system.upper))
+            lower = np.maximum(1.0, value + 0.5) * np.isfinite(system.lower)
+            return _Iterate(point, lower, 1.0 * np.isfinite(system.upper))
     return None
 
 

@@ -19,7 +19,7 @@ from .globalizer import Direction
 from .subproblem import Subproblem, Toolkit, scaled_error
 
 
-def proximal_steps(kit: Toolkit, point: Point, most: int = 100) -> Generator[Step, None, None]:
+def proximal_steps(kit: Toolkit, point: Point, most: int) -> Generator[Step, None, None]:
     system, weight = kit.system, 0.3
     for _ in range(most):
         subproblem = Subproblem(kit, point)

@@ -2,72 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._kkt.point import Point
+from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
 from .descent import descent_steps
-from .exact import NO_PROGRESS, Steps, exact_steps
+from .exact import Steps, exact_steps
 from .interior import interior_steps
 from .proximal import proximal_steps
-from .subproblem import Toolkit
-import os
+from .subproblem import Toolkit, balance
+from .units import natural_units
+
+_RESTART_BUDGET = 20_000  # restarts times unknowns: in many dimensions, random starts are slow and rarely help
+
 
 def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> Steps:
-    for ph in os.environ.get("PH","e,iu3,ib3,p,iu1,d,r").split(","):
-        if ph=="e": yield from exact_steps(kit, start)
-        if ph[0]=="i": yield from _interior(kit, start, balanced=ph[1]=="b", inner=int(ph[2]))
-        if ph=="p": yield from proximal_steps(kit, start)
-        if ph=="d": yield from _descent(kit, start)
-        if ph=="r": yield from _restarts(kit, start, restarts, seed)
-    return NO_PROGRESS
+    """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
+    system = kit.system
+    first_reason = yield from exact_steps(kit, start, resume=True)
+    yield from _interior(kit, start, balance(system, start), inner=3)
+    units = natural_units(system, start)
+    unpriced = system.point(np.concatenate([start.x, 0 * start.multipliers]))
+    yield from _descent(kit, unpriced if unpriced.finite else start, units)
+    yield from proximal_steps(kit, start, 40)
+    yield from _interior(kit, start, units, inner=1)
+    yield from _restarts(kit, start, units, restarts, seed)
+    return first_reason[0], f"{first_reason[1]}, and no safeguard helped"
 
 
-def steps_from_saddle(kit: Toolkit, start: Point, count: int, restarts: int, seed: int) -> Steps:
-    """`count` says how many saddles have been met, so that each escape tries other restarts."""
-    kit.memory.clear()
+def steps_from_saddle(kit: Toolkit, start: Point, count: int, restarts: int, seed: int) -> Iterator[Step]:
+    """`count` says how many saddles have been met, so that each escape tries something new."""
+    if count == 1:
+        yield from _labelled("escape", exact_steps(kit, start))
     if count <= 4:
-        yield from _labelled("escape", proximal_steps(kit, start))
-    yield from _restarts(kit, start, restarts, seed + count)
-    return NO_PROGRESS
+        yield from _labelled("escape", proximal_steps(kit, start, 100))
+    yield from _restarts(kit, start, natural_units(kit.system, start), restarts, seed + count)
 
 
-def _interior(kit: Toolkit, start: Point, *, balanced: bool, inner: int) -> Iterator[Step]:
-    if kit.chain.has_inexact and (near := (yield from interior_steps(kit, start, balanced=balanced, inner=inner))):
-        kit.memory.clear()
-        yield from exact_steps(kit, near)
+def _interior(kit: Toolkit, start: Point, units: Scaling, inner: int) -> Iterator[Step]:
+    if kit.chain.has_inexact:
+        near = yield from interior_steps(kit, start, units, inner)
+        if near is not None:
+            yield from exact_steps(kit, near)
 
 
-def _descent(kit: Toolkit, start: Point) -> Iterator[Step]:
-    end = yield from descent_steps(kit, start)
-    kit.memory.clear()
+def _descent(kit: Toolkit, start: Point, units: Scaling) -> Iterator[Step]:
+    end = yield from descent_steps(kit, start, units)
     yield from exact_steps(kit, end)
 
 
-def _restarts(kit: Toolkit, start: Point, count: int, seed: int) -> Iterator[Step]:
+def _restarts(kit: Toolkit, start: Point, units: Scaling, count: int, seed: int) -> Iterator[Step]:
     system, random = kit.system, np.random.default_rng(seed)
-    lower, upper = system.model.lower, system.model.upper
-    for number in range(count):
+    n, lower, upper = system.variables, system.model.lower, system.model.upper
+    for number in range(min(count, _RESTART_BUDGET // system.size)):
         # Alternately around the origin, where most models are best behaved, and around the given start.
-        centre = start.x if number % 2 else np.zeros(system.variables).clip(lower, upper)
-        reach = np.minimum((1 + np.abs(centre)) * (1.0, 0.3, 10.0)[number % 3], upper - lower)
+        centre = start.x if number % 2 else np.zeros(n).clip(lower, upper)
+        reach = units.columns[:n] * (1.0, 0.3, 3.0)[number % 3]
         x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
-        point = system.point(np.concatenate([x, ~system.pricing.equality]))
+        point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
         if point.finite:
-            kit.memory.clear()
-            yield from _labelled("restart", _from_scratch(kit, point, number))
+            by_interior = kit.chain.has_inexact and number % 8 >= 6
+            yield from _labelled("restart", exact_steps(kit, point))
+            yield from _labelled("restart", _interior(kit, point, units, 1) if by_interior else _descent(kit, point, units))
 
 
-def _from_scratch(kit: Toolkit, point: Point, number: int) -> Iterator[Step]:
-    yield from exact_steps(kit, point)
-    if kit.chain.has_inexact and number % 4 < 3:
-        yield from _interior(kit, point, balanced=number % 4 == 1, inner=3 if number % 4 == 0 else 1)
-    else:
-        yield from _descent(kit, point)
-
-
-def _labelled(label: str, steps: Iterator[Step]) -> Generator[Step, None, None]:
-    for step in steps:
-        yield step._replace(method=f"{label}: {step.method}")
+def _labelled(label: str, steps: Iterator[Step]) -> Iterator[Step]:
+    return (step._replace(method=f"{label}: {step.method}") for step in steps)

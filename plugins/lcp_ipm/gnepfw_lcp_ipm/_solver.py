@@ -49,10 +49,10 @@ class InteriorPoint(gf.LCPSolver):
         path = _path_from(lcp, start, 1.0) if request.start_duals is None else Path(lcp, start, request.start_duals)
         for taken in range(1, steps + 1):
             request.checkpoint()
-            length = path.advance(0.1, correct=False)
+            length = path.advance(0.1)
             if length == 0.0 and taken == 1:
                 return LCPResult(start, gf.LCPStatus.STALLED)
-            if length < 0.1:
+            if length < 0.02:
                 break  # The linearization is at fault; more steps would only press against the bounds.
         return LCPResult(path.z, gf.LCPStatus.INEXACT, taken, path.duals())
 

@@ -41,21 +41,29 @@ class Halving(gf.Globalizer):
             # Older points are measured anew, since units and rho change, but only if it comes to that.
             while not needed <= reference and (older := next(references, None)):
                 reference = max(reference, merit(older, search))
-            if needed <= reference:
+            if needed <= reference or (length == 1.0 and self._excuses(search, trial)):
                 return trial
         return None
 
     def _references(self, search: Search) -> Iterator[Point]:
         return iter([search.point])
 
+    def _excuses(self, search: Search, trial: Point) -> bool:
+        return False
+
 
 @dataclass(frozen=True)
 class Nonmonotone(Halving):
-    """Halving against the worst of the last `window` points, which lets Newton steps through."""
+    """Halving against the worst of the last `window` points, which lets Newton steps through.
+
+    With `trust_full_steps`, a full step that lowers the stopping test's residual passes whatever its merit:
+    units that were balanced far from a solution can make an excellent step look bad.
+    """
 
     merit: str | Merit = "natural"
     shortest: float = 1e-4
     window: int = 5
+    trust_full_steps: bool = True
     priority: ClassVar[float] = 10.0
 
     def __post_init__(self) -> None:
@@ -65,6 +73,9 @@ class Nonmonotone(Halving):
     def _references(self, search: Search) -> Iterator[Point]:
         recent = search.memory["recent"] = [search.point, *search.memory.get("recent", [])][: self.window]
         return iter(recent)
+
+    def _excuses(self, search: Search, trial: Point) -> bool:
+        return self.trust_full_steps and trial.residual < search.point.residual
 
 
 @dataclass(frozen=True)
