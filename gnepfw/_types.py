@@ -1,4 +1,4 @@
-"""Type aliases used across the package."""
+"""Type aliases used across the package, and the one array helper that every layer needs."""
 
 from __future__ import annotations
 
@@ -15,3 +15,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any
 # A user's function of `x`. It runs on numbers and on whatever a differentiator traces it with.
 Function: TypeAlias = Callable[[Any], Any]
+
+
+def largest(values: Vector) -> float:
+    """The maximum of a non-empty vector, NaN included. Several times faster than `max` on short ones."""
+    return values.item(values.argmax())

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.linalg.lapack import dpotrf
 
-from .._types import Indices, Mask, Matrix, Vector
-from .bordered import dense
+from .._types import Indices, Mask, Matrix, Vector, largest
+from .bordered import pad
 from .own_blocks import OwnBlocks, own_blocks
 from .point import Point
 from .system import KKTSystem, Linearization
@@ -32,11 +32,9 @@ def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> C
     n, z = system.variables, point.z
     margin = 1e-7 * (1e-3 + np.abs(z[:n]))
     on_bound = np.minimum(z - system.lower, system.upper - z)[:n] <= margin
-    firm = np.abs(point.value[:n]) > 1e-7 * (nearby.magnitudes[:n, :n] @ (1e-3 + np.abs(z[:n])))
+    firm = np.abs(point.value[:n]) > nearby.magnitudes.dot(pad(margin, nearby.matrix.shape[0]))[:n]
     movable = ~(on_bound & firm) & (system.lower[:n] < system.upper[:n])
-    if not movable.any():
-        return Curvature(True)
-    if _plainly_convex(system, nearby.matrix, movable):
+    if not movable.any() or _plainly_convex(system, nearby.matrix, movable):
         return Curvature(True)
     blocks = own_blocks(system, nearby.matrix)
     if blocks is None:
@@ -69,7 +67,7 @@ def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask) -> bool:
     diagonal = block.ravel()[:: len(kept) + 1]
     if system.affine:
         diagonal += _FLAT * diagonal + 1e-300  # quadratic costs that are flat are linear
-    elif np.minimum.reduce(diagonal) < 1e-6:
+    elif largest(-diagonal) > -1e-6:
         return False
     return bool(dpotrf(block.T, overwrite_a=True, clean=False)[1] == 0)
 
@@ -78,9 +76,12 @@ def _descent_directions(blocks: OwnBlocks, player: int, free: Indices, binding: 
     """Directions of negative curvature that keep the player's binding constraints, to first order."""
     if not len(free):
         return []
-    hessian = dense(blocks.hessian[free][:, free])
+    hessian, normals = blocks.of(player, free, binding)
+    normals = normals[normals.any(axis=1)]
+    if len(free) == 1 and (len(normals) or hessian[0, 0] >= 0):
+        return []
     units = 1 / np.sqrt(np.abs(hessian).max(axis=1).clip(1e-12 * np.abs(hessian).max() + 1e-300))
-    normals = dense(blocks.normals_of(player, binding)[:, free]) * units
+    normals = normals * units
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
     basis = linalg.null_space(normals, 1e-9) if len(normals) else np.eye(len(free))
     if not basis.size:
@@ -101,9 +102,10 @@ def _check_flat_variables(
     """Second derivatives say nothing of x^3 or -x^4 at 0, so try moving a few such variables."""
     if system.affine:
         return None
-    held = abs(sparse.csr_array(blocks.normals)).T @ binding[blocks.multiplier] > 0
-    for variable in (movable & ~held & (np.abs(blocks.hessian.diagonal()) < 1e-6)).nonzero()[0][:10]:
+    for variable in (movable & (np.abs(blocks.hessian.diagonal()) < 1e-6)).nonzero()[0][:5]:
         player = int(system.model.owner[variable])
+        if blocks.of(player, variable[None], binding)[1].any():
+            continue
         if better := _gain_along(system, point, player, np.eye(1, system.variables, variable)[0]):
             return Curvature(False, player, better)
     return None

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from .._lcp.factorization import diagonal_lu
 from .._types import Indices, Mask, Matrix, Vector
 from .system import KKTSystem
 
@@ -16,8 +16,27 @@ Triplets = tuple[Indices, Indices, Vector]
 
 
 @dataclass(frozen=True, eq=False)
-class OwnBlocks:
-    """The block-diagonal `hessian`, and one row of `normals` for each multiplier and player who feels it."""
+class DenseBlocks:
+    """The block-diagonal `hessian`, and the gradients of the constraints that each player feels."""
+
+    system: KKTSystem
+    hessian: Matrix
+    normals: Matrix
+
+    def of(self, player: int, free: Indices, binding: Mask) -> tuple[Vector, Vector]:
+        """One player's Hessian and binding normals, in some of its variables."""
+        felt = binding & (self.system.pricing.felt_by(player) != 0)
+        return self.hessian[free][:, free], self.normals[felt][:, free]
+
+    def suspects(self, movable: Mask, binding: Mask) -> list[int]:
+        """The players that a quick test cannot show to be convex."""
+        doubtful = movable & (2 * self.hessian.diagonal() < (1 - 1e-9) * (np.abs(self.hessian) @ movable))
+        return sorted(set(self.system.model.owner[doubtful].tolist()))
+
+
+@dataclass(frozen=True, eq=False)
+class SparseBlocks:
+    """The same, with one row of `normals` for each multiplier and player who feels it."""
 
     owner: Indices
     hessian: Matrix
@@ -25,8 +44,9 @@ class OwnBlocks:
     multiplier: Indices
     player: Indices
 
-    def normals_of(self, player: int, binding: Mask) -> Matrix:
-        return self.normals[((self.player == player) & binding[self.multiplier]).nonzero()[0]]
+    def of(self, player: int, free: Indices, binding: Mask) -> tuple[Vector, Vector]:
+        felt = ((self.player == player) & binding[self.multiplier]).nonzero()[0]
+        return self.hessian[free][:, free].toarray(), self.normals[felt][:, free].toarray()
 
     def suspects(self, movable: Mask, binding: Mask) -> list[int]:
         """The players that a quick test cannot show to be convex along their binding constraints."""
@@ -48,7 +68,7 @@ class OwnBlocks:
         # Positive definite with a large penalty on the normals means positive definite along them.
         test = units.T @ hessian @ units + normals.T @ weights @ normals + 1e-8 * sparse.eye_array(len(kept))
         try:
-            lu = splu(test.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            lu = diagonal_lu(test.tocsc(), "MMD_AT_PLUS_A")
             failed = kept[(lu.U.diagonal()[lu.perm_c] <= 0) | (lu.perm_r != lu.perm_c)]
         except RuntimeError:
             failed = kept
@@ -56,16 +76,17 @@ class OwnBlocks:
         return players
 
 
+OwnBlocks = DenseBlocks | SparseBlocks
+
+
 def own_blocks(system: KKTSystem, matrix: Matrix) -> OwnBlocks | None:
     """None if helper unknowns would make the blocks too large to hold."""
     n, owner, count = system.variables, system.model.owner, system.model.player_count
     if isinstance(matrix, np.ndarray):
-        rows, columns = matrix[:, :n].nonzero()
-        values = matrix[rows, columns]
-    else:
-        stop = matrix.indptr[n]
-        rows, values = matrix.indices[:stop].astype(np.intp), matrix.data[:stop]
-        columns = np.arange(n).repeat(np.diff(matrix.indptr[: n + 1]))
+        return DenseBlocks(system, matrix[:n, :n] * (owner[:, None] == owner), matrix[n:, :n])
+    stop = matrix.indptr[n]
+    rows, values = matrix.indices[:stop].astype(np.intp), matrix.data[:stop]
+    columns = np.arange(n).repeat(np.diff(matrix.indptr[: n + 1]))
     # Whose row it is: a variable's owner, a multiplier's holder, or above `count` for a common one.
     holder = np.concatenate([owner, system.pricing.holder, np.full(matrix.shape[0] - system.size, -1)])
     mine = (holder[rows] == owner[columns]) | (holder[rows] >= count)
@@ -82,7 +103,7 @@ def own_blocks(system: KKTSystem, matrix: Matrix) -> OwnBlocks | None:
     felt = shares[np.maximum(holder[rows] - count + 1, 0), owner[columns]] != 0
     keys, slots = np.unique((rows[felt] - n) * count + owner[columns[felt]], return_inverse=True)
     normals = sparse.csr_array((values[felt], (slots, columns[felt])), shape=(len(keys), n))
-    return OwnBlocks(owner, hessian, normals, keys // count, keys % count)
+    return SparseBlocks(owner, hessian, normals, keys // count, keys % count)
 
 
 def _through_helpers(system: KKTSystem, matrix: Matrix, holder: Indices) -> Triplets | None:

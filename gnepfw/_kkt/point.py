@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from .._types import Vector
+from .._types import Vector, largest
 
 if TYPE_CHECKING:
     from .system import KKTSystem
@@ -51,5 +49,5 @@ class Point:
         """The largest error in stationarity, feasibility and complementarity; infinite if not finite."""
         if self._residual is None:
             errors = self._system.errors(self.z, self.value)
-            self._residual = float(np.maximum.reduce(errors)) if self.finite else math.inf
+            self._residual = largest(errors) if self.finite else math.inf
         return self._residual

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._lcp.scaling import column_peaks
-from .._types import Matrix, Vector
+from .._types import Matrix, Vector, largest
 from .bordered import extend
 from .point import Point
 from .system import KKTSystem, Linearization
@@ -39,13 +39,15 @@ class Judge:
         n, magnitudes = system.variables, self.nearby(point).magnitudes
         sizes = np.abs(z)
         terms = _terms(magnitudes, sizes) + np.abs(value)
+        gaps = np.abs(np.where(value > 0, z - system.lower, system.upper - z))
+        if largest(np.abs(value) * np.sign(gaps) - 1e-14 * terms) <= 0 and _ROUNDING * largest(terms) <= self._tol:
+            return np.zeros(system.size)  # exact but for rounding, as most answers to affine games are
         # A variable is not small if moving it by its own size matters to some condition.
         rows = np.zeros(magnitudes.shape[0])
         rows[: system.size] = 1 / (terms + 1)
         sizes[:n] += 1 / np.maximum(column_peaks(magnitudes, rows)[:n], 1 / self._floor)
         terms = _terms(magnitudes, sizes) + np.abs(value) + 1e-300
         errors: Vector = np.abs(value) / terms
-        gaps = np.abs(np.where(value > 0, z - system.lower, system.upper - z))
         errors[:n] = np.minimum(errors[:n], gaps[:n] / sizes[:n])
         slack = (gaps[n:] < np.inf) & (errors[n:] > 10 * self._tol)
         errors[n:][slack] = 0.0
@@ -54,9 +56,9 @@ class Judge:
             without = system.point(np.concatenate([z[:n], z[n:] * ~slack])).value[:n]
             gaps = np.where(without > 0, z[:n] - system.lower[:n], system.upper[:n] - z[:n])
             errors[:n] = np.minimum(np.abs(without) / terms[:n], np.abs(gaps) / sizes[:n])
-        if z[n:].any() and np.maximum.reduce(errors[:n]) > 1e-6 * self._tol:
+        if z[n:].any() and largest(errors[:n]) > 1e-6 * self._tol:
             errors[:n] *= self._cancellation(point, magnitudes)
-        if _ROUNDING * np.maximum.reduce(terms) > self._tol:
+        if _ROUNDING * largest(terms) > self._tol:
             # Far enough out, rounding swallows any error, and the test would prove nothing.
             errors[_ROUNDING * terms > self._tol + 1e-6 * self._reference()] = 1.0
         return errors
@@ -64,7 +66,7 @@ class Judge:
     def passes(self, point: Point) -> bool:
         if not self.residual(point) <= self._tol:
             return False
-        return bool(np.maximum.reduce(self.relative_errors(point)) <= 10 * self._tol)
+        return largest(self.relative_errors(point)) <= 10 * self._tol
 
     def nearby(self, point: Point) -> Linearization:
         """The latest Jacobian if it was taken close by, and otherwise a new one."""
@@ -72,7 +74,7 @@ class Judge:
         if latest is not None and not system.affine:
             x = point.x
             sizes = np.abs(x)
-            if (np.abs(x - latest.z[: len(x)]) <= 0.25 * sizes + 0.05 * np.maximum.reduce(sizes)).all():
+            if largest(np.abs(x - latest.z[: len(x)]) - 0.25 * sizes) <= 0.05 * largest(sizes):
                 return latest
         return system.linearization(point)
 
@@ -93,5 +95,5 @@ class Judge:
 
 
 def _terms(magnitudes: Matrix, sizes: Vector) -> Vector:
-    result: Vector = (magnitudes @ extend(magnitudes, sizes, 1.0))[: len(sizes)]
+    result: Vector = magnitudes.dot(extend(magnitudes, sizes, 1.0))[: len(sizes)]
     return result

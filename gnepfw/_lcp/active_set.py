@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._types import Mask, Vector
+from .._types import Mask, Vector, largest
 from .factorization import Solve
 
 if TYPE_CHECKING:
@@ -32,37 +32,46 @@ def pivot_blocks(
 ) -> Basis | None:
     """Solve on the active set that `start` suggests, changing it at most `tries` times.
 
-    Very fast near a solution and on most well-behaved problems, but it can cycle: then it gives up.
+    Very fast near a solution and on most well-behaved problems, but it can cycle or wander. It gives up
+    when the number of wrong guesses stops falling.
     """
     M, q, lower, upper = lcp.M, lcp.q, lcp.lower, lcp.upper
-    z, w = start, M @ start + q
-    seen = set()
-    for _ in range(tries):
+    target = start - (M.dot(start) + q)
+    at_lower, at_upper = target <= lower, target >= upper
+    fewest, patience, careful = len(q) + 1, 0, False
+    for count in range(1, tries + 1):
         if checkpoint is not None:
             checkpoint()
-        target = z - w
-        at_lower, at_upper = target <= lower, target >= upper
-        key = at_lower.tobytes() + at_upper.tobytes()
-        if key in seen:
-            return None
-        seen.add(key)
         free = ~(at_lower | at_upper)
         solve = lcp.factorize(_SHIFT, free)
         if solve is None:
             return None
         z = start.copy()
-        np.copyto(z, lower, where=at_lower)
-        np.copyto(z, upper, where=at_upper)
-        z -= solve(M @ z + q)
-        w = M @ z + q
-        previous = np.inf
-        for _ in range(5):
-            z -= solve(w)
-            w = M @ z + q
-            error = np.abs(np.minimum(np.maximum(w, z - upper), z - lower)).max()
-            if error <= tol:
-                return Basis(np.minimum(np.maximum(z, lower), upper), free, solve, len(seen))
-            if not (error < 0.5 * previous and np.abs(w * free).max() >= 0.5 * error):
+        np.putmask(z, at_lower, lower)
+        np.putmask(z, at_upper, upper)
+        z -= solve(M.dot(z) + q)
+        w = M.dot(z) + q
+        previous, refined = np.inf, False
+        for _ in range(6):
+            error = largest(np.abs(np.minimum(np.maximum(w, z - upper), z - lower)))
+            if error <= tol and refined:
+                return Basis(np.minimum(np.maximum(z, lower), upper), free, solve, count)
+            # Refine only while it is the linear solve, and not the guess, that may be at fault.
+            if not (error <= tol or (error < 0.5 * previous and 1e3 * largest(np.abs(w * free)) >= error)):
                 break
-            previous = error
+            z -= solve(w)
+            w = M.dot(z) + q
+            previous, refined = error, True
+        target = z - w
+        # A variable that is pushed off one bound is set free, even if the push would reach the other.
+        to_lower, to_upper = (target <= lower) & (free | at_lower), (target >= upper) & (free | at_upper)
+        wrong = np.count_nonzero((to_lower | to_upper) == free)
+        fewest, patience = (wrong, 0) if wrong < fewest else (fewest, patience + 1)
+        if not wrong or patience > 3:
+            return None
+        careful = careful or patience > 0
+        if careful and ((to_lower | to_upper) & free).any():
+            # Changing everything at once overshoots: first bring the free variables back inside.
+            to_lower, to_upper = to_lower | at_lower, to_upper | at_upper
+        at_lower, at_upper = to_lower, to_upper
     return None

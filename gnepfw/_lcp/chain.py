@@ -59,7 +59,7 @@ class Chain:
         start = np.zeros(lcp.size) if request.start is None else request.start
         failures = []
         if self.automatic:
-            if basis := pivot_blocks(lcp, start, request.tol, 10, request.checkpoint):
+            if basis := pivot_blocks(lcp, start, request.tol, 40, request.checkpoint):
                 return Outcome(basis.z, LCPStatus.SOLVED, ACTIVE_SET, basis.factorizations, basis=basis)
             failures.append(Outcome(start.clip(lcp.lower, lcp.upper), LCPStatus.STALLED, ACTIVE_SET))
         ranked = self._ranked(lcp)

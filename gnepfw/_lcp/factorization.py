@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -63,7 +64,7 @@ class _SparsePlan:
         keys, slots = np.unique(self._rank[columns] * size + self._rank[rows], return_inverse=True)
         self._columns, self._rows = np.divmod(keys, size)
         self._entry_slots, self._diagonal_slots = slots[:-size], slots[-size:]
-        self._starts = np.searchsorted(self._columns, np.arange(size + 1))
+        self._starts = np.searchsorted(self._columns, np.arange(size + 1)).astype(np.intc)
 
     def fits(self, matrix: Matrix) -> bool:
         return np.array_equal(matrix.indptr, self._indptr) and np.array_equal(matrix.indices, self._indices)
@@ -78,13 +79,11 @@ class _SparsePlan:
             data[self._diagonal_slots[~free]] = 1.0
         if not np.isfinite(data).all():
             return None
-        arrays = (data, self._rows.astype(np.intc), self._starts.astype(np.intc))
+        arrays = (data, self._rows.astype(np.intc), self._starts.copy())
         reordered = sparse.csc_array(arrays, shape=(size, size))
         reordered.eliminate_zeros()
-        try:
-            # A low threshold keeps most pivots on the diagonal, where the ordering expects them.
-            lu = splu(reordered, permc_spec="NATURAL", diag_pivot_thresh=1e-4, panel_size=1, relax=1)
-        except RuntimeError:
+        lu = _with_diagonal_pivots(reordered) or _with_row_pivots(reordered)
+        if lu is None:
             return None
 
         def solve(right: Vector) -> Vector:
@@ -96,17 +95,41 @@ class _SparsePlan:
         return solve
 
 
+def diagonal_lu(matrix: Matrix, ordering: str) -> Any:
+    """SuperLU with pivots on the diagonal, set up for very sparse factors. Raises RuntimeError if singular."""
+    return splu(matrix, ordering, diag_pivot_thresh=0, panel_size=1, relax=1, options={"SymmetricMode": True})
+
+
+def _with_diagonal_pivots(matrix: Matrix) -> Any:
+    """Pivots off the diagonal would ruin the ordering, and callers refine their solutions. So take the
+    diagonal however small it is, and only test that a few digits survive."""
+    try:
+        lu = diagonal_lu(matrix, "NATURAL")
+    except RuntimeError:
+        return None
+    right = matrix @ np.linspace(1, 2, matrix.shape[0])
+    error = np.abs(matrix @ lu.solve(right) - right)
+    return lu if (error <= 1e-3 * (1 + np.abs(right))).all() else None
+
+
+def _with_row_pivots(matrix: Matrix) -> Any:
+    try:
+        return splu(matrix, "COLAMD", diag_pivot_thresh=0.01)
+    except RuntimeError:
+        return None
+
+
 def _fill_reducing_order(rows: Indices, columns: Indices, size: int) -> Indices:
     """Minimum degree, with the unknowns that touch very many others set aside and put last.
 
     Minimum degree takes quadratic time on such hubs, and would put them last anyway.
     """
     degree = np.maximum(np.bincount(rows, minlength=size), np.bincount(columns, minlength=size))
-    hub = degree > max(50, 10 * np.median(degree))
+    hub = degree > 10 * size**0.5
     inner = ~(hub[rows] | hub[columns]) | (rows == columns)
     rows, columns = rows[inner], columns[inner]
     pattern = sparse.csc_array((np.where(rows == columns, size, -0.5), (rows, columns)), shape=(size, size))
     # SciPy offers the ordering only as part of a factorization.
-    rank = splu(pattern, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).perm_c
+    rank = diagonal_lu(pattern, "MMD_AT_PLUS_A").perm_c
     order: Indices = np.lexsort((rank, np.where(hub, degree, 0)))
     return order

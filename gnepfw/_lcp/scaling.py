@@ -43,6 +43,8 @@ def column_peaks(magnitudes: Matrix, rows: Vector) -> Vector:
 
 def reciprocal(sizes: Vector, otherwise: Vector | float = 1.0) -> Vector:
     """1 / sizes, except where a size is too close to zero to say anything."""
+    if sizes.size and sizes.item(sizes.argmin()) > 1e-100:
+        return np.reciprocal(sizes)
     return np.where(sizes > 1e-100, 1 / (sizes + 1e-300), otherwise)
 
 

@@ -272,7 +272,7 @@ def _numbers(scope: Scope, function: Function, what: str) -> Any:
         raise
     if isinstance(value, float):
         return value
-    array = np.ravel(value)
+    array = np.asarray(value).ravel()
     return np.nan if array.dtype.kind == "c" else array
 
 

@@ -15,7 +15,7 @@ from .._kkt.curvature import check_curvature
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._kkt.verdict import Judge
-from .._types import Vector
+from .._types import Vector, largest
 from .algorithm import Algorithm, Run, Step
 from .clock import Clock, TimeUp
 from .explain import explain_failure, explain_undefined
@@ -150,10 +150,10 @@ class Attempt:
         if not self._judge.passes(point):
             return
         origin = self._origin(point)
-        if not math.isfinite(origin.costs.sum() + origin.rows.sum()):
+        if not math.isfinite(origin.costs.dot(origin.costs) + origin.rows.dot(origin.rows)):
             return
         actual = system.pricing.violations(origin.rows)
-        if np.maximum.reduce(np.abs(actual - point.violations), initial=0.0) > self._limits.tol:
+        if len(actual) and largest(np.abs(actual - point.violations)) > self._limits.tol:
             for k in disagreements(point.violations, actual, np.abs(system.pricing.limit)):
                 label = system.model.constraint_of(system.pricing.row[k]).label
                 raise PluginError(f"the differentiator's value for {label} is not what NumPy computes")

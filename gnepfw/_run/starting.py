@@ -25,9 +25,7 @@ def plain_start(x0: Any, problem: Problem) -> Any:
 def start_vector(system: KKTSystem, x0: Any) -> tuple[Vector, bool]:
     """z inside the bounds, and whether its multipliers mean something."""
     if not isinstance(x0, Solution):
-        # Positive multipliers give curvature to players whose costs have none of their own.
-        guess = np.zeros(len(system.pricing)) if system.affine else ~system.pricing.equality
-        return system.clip(np.concatenate([system.model.joint_vector(x0), guess])), False
+        return system.clip(np.concatenate([system.model.joint_vector(x0), np.zeros(len(system.pricing))])), False
     if x0._origin is not None and x0._origin.system.derivatives is system.derivatives:
         return x0._origin.point.z.copy(), True
     known = {name: value for name, value in x0.decisions.items() if name in system.model.players}

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import GnepError
 from .._inputs import as_count, as_positive
+from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._lcp.chain import Chain
 from .._plugins.hooks import hookimpl
@@ -30,7 +31,7 @@ class SLCP(Algorithm):
 
     lcp, globalizer, differentiator: a registered name, `(name, options)`, or an instance.
     safeguards: if False, only the subproblem and the globalizer are used, and their failure ends the solve.
-    multiplier_start: the multipliers of a cold start; by default 1, or 0 in an affine game.
+    multiplier_start: the multipliers of a cold start; by default 0, but 1 for players with linear costs.
     restarts, seed: how many random starts the safeguards may try last, and from which seed.
     """
 
@@ -76,6 +77,8 @@ class _PreparedSLCP(Algorithm):
         if settings.multiplier_start is not None and not run.warm:
             multipliers = settings.multiplier_start * ~run.system.pricing.equality
             start = run.system.point(np.concatenate([start.x, multipliers]))
+        elif not run.warm:
+            start = _with_curvature(run.system, start)
         if not settings.safeguards:
             return exact_steps(self._toolkit(run), start, guarded=False)
         return safeguarded_steps(self._toolkit(run), start, settings.restarts, settings.seed)
@@ -88,6 +91,22 @@ class _PreparedSLCP(Algorithm):
 
     def _toolkit(self, run: Run) -> Toolkit:
         return Toolkit(run.system, self.chain, self.globalizer, self.globalizer_name, run.checkpoint, run.memory)
+
+
+def _with_curvature(system: KKTSystem, start: Point) -> Point:
+    """A player whose cost is linear has no curvature but that of its constraints, so price those."""
+    pricing, n = system.pricing, system.variables
+    if system.affine or not len(pricing):
+        return start
+    flat = system.linearization(start).matrix.diagonal()[:n] == 0
+    if not flat.any():
+        return start
+    # The holders past the players are common multipliers.
+    lacking = np.bincount(system.model.owner, flat, system.model.player_count + len(pricing.weights)) > 0
+    lacking[system.model.player_count :] = True
+    multipliers = lacking[pricing.holder] & ~pricing.equality
+    priced = system.point(np.concatenate([start.x, multipliers])) if multipliers.any() else start
+    return priced if priced.finite else start
 
 
 def plain_slcp(lcp: Any = "auto", globalizer: Any = "halving", differentiator: Any = "auto") -> SLCP:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +18,7 @@ from .._lcp.chain import Chain, Outcome
 from .._lcp.interface import LCPRequest, LCPStatus
 from .._lcp.reformulation import natural
 from .._lcp.scaling import Scaling, column_peaks, reciprocal
-from .._types import Vector
+from .._types import Vector, largest
 from .globalizer import Direction, Globalizer
 
 
@@ -48,7 +49,7 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     matrix, magnitudes = linearization.matrix, linearization.magnitudes
     sizes, prices = np.zeros(size), point.z.copy()
     sizes[:n], prices[:n] = np.maximum(np.abs(point.x), 1.0), 0.0
-    unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix @ extend(matrix, prices))
+    unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
     first = _row_sizes(magnitudes, sizes) + unpriced
     first[size:] = 0.0
     columns = _column_sizes(system, magnitudes, reciprocal(first, 0.0))
@@ -56,11 +57,11 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     full = extend(magnitudes, columns, 1.0)
     if len(full) > size:
         full[size:] = 1 / reciprocal(full[size:])
-    return Scaling(reciprocal(magnitudes @ full + unpriced), full)
+    return Scaling(reciprocal(magnitudes.dot(full) + unpriced), full)
 
 
 def _row_sizes(magnitudes: Any, sizes: Vector) -> Vector:
-    result: Vector = magnitudes @ extend(magnitudes, sizes, 1.0)
+    result: Vector = magnitudes.dot(extend(magnitudes, sizes, 1.0))
     return result
 
 
@@ -90,14 +91,14 @@ class Subproblem:
         self.scaling = scaling or balance(kit.system, point)
         self.units = Scaling(self.scaling.rows[:size], self.scaling.columns[:size])  # without the helpers
         self.lcp = lcp = self.scaling.apply(self._plain)
-        self.distance = float(np.maximum.reduce(np.abs(natural(lcp.q, -lcp.lower, lcp.upper))))
+        self.distance = largest(np.abs(natural(lcp.q, -lcp.lower, lcp.upper)))
         self.outcome: Outcome | None = None
 
-    def solve(self, regularization: Vector | float = 0.0, *, thorough: bool = False) -> Direction | None:
+    def solve(self, regularization: float = 0.0, *, thorough: bool = False) -> Direction | None:
         """A positive regularization shortens the step, and lets it break the linearized constraints."""
         kit, lcp, size = self._kit, self.lcp, self._kit.system.size
-        if np.any(regularization):
-            diagonal = pad(np.broadcast_to(regularization, size), lcp.size)
+        if regularization:
+            diagonal = pad(np.full(size, regularization), lcp.size)
             added = sparse.diags_array(diagonal, format="csc") if lcp.is_sparse else np.diag(diagonal)
             lcp = replace(lcp, M=lcp.M + added)
         tol = min(max(1e-10 * self.distance, 1e-14), 0.01 * self.distance) + 1e-300
@@ -108,10 +109,10 @@ class Subproblem:
     def direction(self, scaled: Vector) -> Direction:
         system, plain, size = self._kit.system, self._plain, self._kit.system.size
         step = scaled * self.scaling.columns
-        predicted = (plain.M @ step + plain.q)[:size]
+        predicted = (plain.M.dot(step) + plain.q)[:size]
         target = self.point.z + step[:size]
-        np.copyto(target, system.lower, where=(scaled <= self.lcp.lower)[:size])
-        np.copyto(target, system.upper, where=(scaled >= self.lcp.upper)[:size])
+        np.putmask(target, (scaled <= self.lcp.lower)[:size], system.lower)
+        np.putmask(target, (scaled >= self.lcp.upper)[:size], system.upper)
         return Direction(step[:size], system.clip(target), predicted)
 
 
@@ -121,4 +122,4 @@ def scaled_error(system: KKTSystem, point: Point, units: Scaling) -> float:
         return np.inf
     z, (rows, columns) = point.z, units
     residual = natural(point.value * rows, (z - system.lower) / columns, (system.upper - z) / columns)
-    return float(residual.dot(residual)) ** 0.5  # type: ignore[no-any-return]
+    return math.sqrt(residual.dot(residual))

@@ -14,7 +14,7 @@ from gnepfw.plugin import Derivatives, Model
 
 from ._entries import Entries, jacobian, product
 from ._gradients import Sweep, matrix_of
-from ._tape import Column, Helper, Numbers, Tape, constant
+from ._tape import Column, Helper, Numbers, Tape, constant, joined
 from ._trace import Trace, trace
 
 _DENSE_UP_TO = 120
@@ -56,11 +56,12 @@ class _CasadiDerivatives(Derivatives):
         multipliers = tape.kind.sym("multipliers", len(pricing))
         pieces = [sweep.stationarity(pricing, multipliers)]
         if len(pricing):
-            rows = tape.gather(ca.vcat(traced.rows), pricing.row)
-            pieces.append(ca.times(constant(pricing.sign), ca.minus(constant(pricing.limit), rows)))
+            rows = tape.gather(joined(traced.rows), pricing.row)
+            slack = tape.kind.binary(ca.OP_SUB, constant(pricing.limit), rows)
+            pieces.append(slack if (pricing.sign > 0).all() else slack * constant(pricing.sign))
         parts, self._size = _jacobian_parts(tape, x, multipliers, pieces)
         sources = self._plan_assembly(parts)
-        outputs = [ca.densify(tape.kind(ca.vcat(columns))) for columns in (pieces, traced.costs, sources)]
+        outputs = [tape.symbolic(joined(columns)) for columns in (pieces, traced.costs, sources)]
         if tape.helpers:
             symbols = [helper.symbol for helper in tape.helpers]
             definitions = [helper.definition() for helper in tape.helpers]
@@ -153,7 +154,7 @@ def _jacobian_parts(tape: Tape, x: Column, multipliers: Column, pieces: list[Col
         symbols.append((helper.symbol, size))
         size += helper.size
     if tape.is_scalar:
-        parts = jacobian(tape, ca.vcat(pieces), symbols)
+        parts = jacobian(tape, joined(pieces), symbols)
     else:
         firsts = (0, variables)
         parts = [p for piece, at in zip(pieces, firsts, strict=False) for p in jacobian(tape, piece, symbols, at)]
@@ -171,9 +172,9 @@ def _needed_helpers(tape: Tape, pieces: list[Column]) -> list[Helper]:
 
     def names(column: Column) -> set[str]:
         # SX names the entries of a vector "helper3_0", "helper3_1" and so on.
-        return {symbol.name().partition("_")[0] for symbol in ca.symvar(tape.kind(column))}
+        return {symbol.name().partition("_")[0] for symbol in ca.symvar(tape.symbolic(column))}
 
-    used, needed = names(ca.vcat(pieces)), []
+    used, needed = names(joined(pieces)), []
     for number in reversed(range(len(tape.helpers))):
         if f"helper{number}" in used:
             needed.append(tape.helpers[number])

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ._tape import Column, Indices, Numbers, Tape, constant
+from ._tape import Column, Indices, Numbers, Tape, constant, densified, joined
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ def multiply(tape: Tape, left: Entries, right: Entries) -> Entries:
     if left.source is None or right.source is None or not len(left):
         symbolic = right if left.source is None else left
         return Entries(left.rows, right.columns, weights, symbolic.source, symbolic.picks)
-    source = ca.times(tape.gather(left.source, left.picks), tape.gather(right.source, right.picks))
-    return Entries(left.rows, right.columns, weights, ca.densify(source), np.arange(len(left)))
+    source = tape.kind.binary(ca.OP_MUL, tape.gather(left.source, left.picks), tape.gather(right.source, right.picks))
+    return Entries(left.rows, right.columns, weights, densified(source), np.arange(len(left)))
 
 
 def product(tape: Tape, left: Entries, right: Entries) -> Entries:
@@ -71,7 +71,7 @@ def added_into(tape: Tape, parts: Sequence[Entries], slots: Sequence[Indices], s
             width = part.source.size1()
             keys, where = np.unique(slot * width + part.picks, return_inverse=True)
             term = tape.linear(keys // width, keys % width, np.bincount(where, part.weights), size, part.source)
-            result = term if result is None else result + term
+            result = term if result is None else tape.kind.binary(ca.OP_ADD, result, term)
     if result is None:
         return numbers
     return result + constant(numbers) if numbers.any() else result
@@ -92,12 +92,12 @@ def jacobian(tape: Tape, column: Column, symbols: Sequence[tuple[Column, int]], 
 
     MX goes block by block: a dense column beside a diagonal makes CasADi's own search slow.
     """
-    column = tape.kind(column)
+    column = tape.symbolic(column)
     if not column.size1():
         return []
     if tape.is_scalar:
         places = np.concatenate([np.arange(offset, offset + symbol.size1()) for symbol, offset in symbols])
-        blocks = [(ca.vcat([symbol for symbol, _ in symbols]), places)]
+        blocks = [(joined([symbol for symbol, _ in symbols if symbol.size1()]), places)]
     else:
         used = {hash(symbol) for symbol in ca.symvar(column)}
         blocks = [(s, np.arange(offset, offset + s.size1())) for s, offset in symbols if hash(s) in used]

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +15,7 @@ import gnepfw as gf
 from gnepfw.plugin import Model, Pricing
 
 from ._entries import Entries, added_into, jacobian, matches, merged, multiply, product
-from ._tape import Column, Helper, Indices, Tape, constant
+from ._tape import Column, Helper, Indices, Tape, constant, joined
 
 _MAX_READS = 100_000_000
 
@@ -31,7 +30,7 @@ class Sweep:
         symbols = [(x, 0), *((helper.symbol, helper.offset) for helper in self._helpers)]
         self._slopes: list[Entries] = []
         first = 0
-        for output in [ca.vcat(outputs)] if tape.is_scalar else outputs:
+        for output in [joined(outputs)] if tape.is_scalar else outputs:
             self._slopes += jacobian(tape, output, symbols, first)
             first += output.size1()
         self._helper_slopes = [

@@ -18,7 +18,7 @@ from ._traced import FUNCTIONS, UFUNCS, Traced, as_objects, operand, traced
 
 def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, float) and exponent in (1.0, 2.0):
-        return base if exponent == 1.0 else ca.times(base, base)
+        return base if exponent == 1.0 else base.unary(ca.OP_SQ, base)
     if isinstance(exponent, float | ca.DM) and isinstance(base, ca.MX):
         return ca.constpow(base, exponent)  # its derivative takes no logarithm of the base
     return ca.power(base, exponent)
@@ -31,17 +31,17 @@ def _logaddexp(a: Any, b: Any) -> Any:
     return larger + ca.log1p(ca.exp(smaller - larger))
 
 
-_ENTRYWISE: dict[str, Callable[..., Any]] = {
-    "add": ca.plus,
-    "subtract": ca.minus,
-    "multiply": ca.times,
-    "divide": ca.rdivide,
+_ENTRYWISE: dict[str, Callable[..., Any] | int] = {
+    "add": ca.OP_ADD,
+    "subtract": ca.OP_SUB,
+    "multiply": ca.OP_MUL,
+    "divide": ca.OP_DIV,
     "power": _power,
     "float_power": _power,
-    "negative": operator.neg,
+    "negative": ca.OP_NEG,
     "positive": lambda a: a,
     "conjugate": lambda a: a,
-    "square": lambda a: a * a,
+    "square": ca.OP_SQ,
     "reciprocal": lambda a: 1 / a,
     "cbrt": lambda a: ca.sign(a) * ca.fabs(a) ** (1 / 3),
     "exp2": lambda a: ca.exp(a * math.log(2)),
@@ -63,9 +63,10 @@ _ENTRYWISE: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("logical_and", "bitwise_and"), ca.logic_and),
     **dict.fromkeys(("logical_or", "bitwise_or"), ca.logic_or),
     **dict.fromkeys(("logical_not", "invert"), ca.logic_not),
-    **{name: getattr(ca, name) for name in ("sqrt", "exp", "expm1", "log", "log10", "log1p", "hypot")},
+    **{name: getattr(ca, f"OP_{name.upper()}") for name in ("sqrt", "exp", "log", "sin", "cos")},
+    **{name: getattr(ca, name) for name in ("expm1", "log10", "log1p", "hypot")},
     **{name: getattr(ca, name) for name in ("fabs", "fmax", "fmin", "sign", "floor", "ceil")},
-    **{name: getattr(ca, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: getattr(ca, name) for name in ("tan", "sinh", "cosh", "tanh")},
     **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")},
     # From scipy.special.
     "erf": ca.erf,
@@ -117,7 +118,7 @@ def _norm(value: Any, ord: Any = None, axis: Any = None, keepdims: bool = False)
     if ord in (None, "fro", 2):
         return np.sqrt(total(value * value, axis, keepdims=keepdims))
     if ord == np.inf:
-        return folded(ca.fmax, abs(value), axis, keepdims)
+        return folded(ca.OP_FMAX, abs(value), axis, keepdims)
     return total(abs(value) ** ord, axis, keepdims=keepdims) ** (1 / ord)
 
 
@@ -205,9 +206,9 @@ FUNCTIONS.update(
         np.average: _average,
         np.var: _var,
         np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
-        np.prod: partial(folded, ca.times),
-        **dict.fromkeys((np.max, np.amax), partial(folded, ca.fmax)),
-        **dict.fromkeys((np.min, np.amin), partial(folded, ca.fmin)),
+        np.prod: partial(folded, ca.OP_MUL),
+        **dict.fromkeys((np.max, np.amax), partial(folded, ca.OP_FMAX)),
+        **dict.fromkeys((np.min, np.amin), partial(folded, ca.OP_FMIN)),
         np.cumsum: _cumsum,
         np.diff: _diff,
         np.trace: lambda value, *args, **options: total(np.diagonal(value, *args, **options), -1),

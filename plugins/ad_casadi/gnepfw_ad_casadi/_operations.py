@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from scipy import sparse
 
-from ._tape import WIDE, Column, Tape, constant
+from ._tape import WIDE, Column, Tape, constant, densified
 from ._traced import Traced, operand, tape_of, traced, wrap
 
 
@@ -23,8 +23,8 @@ def the_tape(*values: Any) -> Tape:
     return tape
 
 
-def entrywise(function: Callable[..., Column], *inputs: Any) -> Traced:
-    """Apply a CasADi function with NumPy's broadcasting."""
+def entrywise(function: Callable[..., Column] | int, *inputs: Any) -> Traced:
+    """Apply a CasADi function or operation code, which is much quicker, with NumPy's broadcasting."""
     tape = the_tape(*inputs)
     values = [float(value) if isinstance(value, float | int) else operand(tape, value) for value in inputs]
     shapes = {value.shape for value in values if not isinstance(value, float)} - {()}
@@ -45,8 +45,9 @@ def entrywise(function: Callable[..., Column], *inputs: Any) -> Traced:
 
     def make() -> Column:
         tape.count(size)
-        result = function(*columns)
-        return result if tape.is_scalar else ca.densify(result)
+        if not isinstance(function, int):
+            return densified(function(*columns))
+        return densified((tape.kind.binary if len(columns) == 2 else tape.kind.unary)(function, *columns))
 
     key = (function, *(repr(column) if isinstance(column, float) else id(column) for column in columns))
     return wrap(tape, tape.shared(key, columns, make), shape)
@@ -104,12 +105,12 @@ def total(value: Any, axis: Any = None, dtype: Any = None, keepdims: bool = Fals
             return tape.linear(rows, groups.ravel(), np.ones(groups.size), count, source.column)
         tape.count(groups.size)
         column = source.pick(groups).column
-        return ca.sum1(column) if count == 1 else ca.densify(ca.sum1(ca.reshape(column, terms, count)).T)
+        return ca.sum1(column) if count == 1 else densified(ca.sum1(ca.reshape(column, terms, count)).T)
 
     return wrap(tape, tape.shared(("sum", id(source.column), count, groups.tobytes()), source.column, make), shape)
 
 
-def folded(function: Callable[..., Column], value: Any, axis: Any = None, keepdims: bool = False) -> Traced:
+def folded(function: int, value: Any, axis: Any = None, keepdims: bool = False) -> Traced:
     """Reduce with a function of two arguments."""
     source = traced(the_tape(value), value)
     groups, shape = _grouped(source, axis, keepdims)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,16 +72,20 @@ class Tape:
             found = self._memo[key] = (make(), keep_alive)
         return found[0]
 
+    def symbolic(self, column: Column) -> Column:
+        """The column as a dense expression of this tape's kind."""
+        return densified(column if isinstance(column, self.kind) else self.kind(column))
+
     def gather(self, column: Column, indices: Indices) -> Column:
         def make() -> Column:
             if len(indices) > 1 and (indices[1:] - indices[:-1] == 1).all():
                 if len(indices) == column.size1():
                     return column
                 return column.get(False, ca.Slice(int(indices[0]), int(indices[-1]) + 1))
-            picked = column.get_nz(False, ca.Slice(int(indices[0]))) if len(indices) == 1 else None
-            if picked is None:
-                picked = ca.vec(column.get_nz(False, indices.tolist())) if len(indices) else ca.DM(0, 1)
-            return picked
+            if len(indices) == 1:
+                return column.get_nz(False, ca.Slice(int(indices[0])))
+            picked = column.get_nz(False, indices.tolist()) if len(indices) else self.kind(0, 1)
+            return picked if picked.size2() == 1 else picked.T
 
         return self.shared((id(column), indices.tobytes()), column, make)
 
@@ -90,13 +94,23 @@ class Tape:
         self.count(len(rows))
         if self.lifts and len(rows) >= WIDE and np.bincount(rows).max() >= WIDE:
             return self.lift(rows, columns, weights, size, source)
+        if len(rows) == size and (weights == 1).all() and (rows == np.arange(size)).all():
+            return self.gather(source, columns)
         return _product(rows, columns, weights, size, source)
 
     def lift(self, rows: Indices, columns: Indices, weights: Numbers, size: int, source: Column) -> Column:
         symbol = self.kind.sym(f"helper{len(self.helpers)}", size)
-        self.helpers.append(Helper(symbol, self.width, rows, columns, weights, self.kind(source)))
+        self.helpers.append(Helper(symbol, self.width, rows, columns, weights, self.symbolic(source)))
         self.width += size
         return symbol
+
+
+def densified(column: Column) -> Column:
+    return column if column.is_dense() else ca.densify(column)
+
+
+def joined(columns: Sequence[Column]) -> Column:
+    return columns[0] if len(columns) == 1 else ca.vcat(columns)
 
 
 def constant(values: Numbers) -> Column:
@@ -107,4 +121,4 @@ def _product(rows: Indices, columns: Indices, weights: Numbers, size: int, sourc
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(source.size1() + 1))
     pattern = ca.Sparsity(size, source.size1(), starts.tolist(), rows[order].tolist())
-    return ca.densify(ca.mtimes(ca.DM(pattern, constant(weights[order])), source))
+    return densified(ca.mtimes(ca.DM(pattern, weights[order].tolist()), source))

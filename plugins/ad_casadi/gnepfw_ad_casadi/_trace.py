@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 import gnepfw as gf
@@ -78,7 +79,7 @@ def _trace(model: Model, tape: Tape, *, rebind: bool) -> Trace:
     costs = []
     for block in model.players.values():
         objective = run(block.player.objective, block.label, block.player.count)
-        costs.append(-objective if block.player.maximize else objective)
+        costs.append(tape.kind.unary(ca.OP_NEG, objective) if block.player.maximize else objective)
     rows = [run(b.constraint.function, b.label, b.rows.stop - b.rows.start) for b in model.constraints.values()]
     tape.settle()
     return Trace(tape, x, parameters, costs, rows)
