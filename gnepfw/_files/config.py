@@ -37,7 +37,7 @@ class Layer(NamedTuple):
 class Settings:
     """The settings in force: for each key, the value from the last layer that has it."""
 
-    def __init__(self, layers: list[Layer]) -> None:
+    def __init__(self, layers: list[Layer], *, check_components: bool = True) -> None:
         self.layers = layers
         self._values = dict(DEFAULTS)
         self._sources: dict[str, Layer] = {}
@@ -48,7 +48,7 @@ class Settings:
                 except GnepError as error:
                     raise self._placed(layer, key, error) from None
                 self._sources[key] = layer
-        if self._sources.keys() & {"algorithm", "lcp", "globalizer", "differentiator", "disable"}:
+        if check_components and self._sources.keys() & {"algorithm", "lcp", "globalizer", "differentiator", "disable"}:
             self._check_components()
 
     def __getitem__(self, key: str) -> Any:
@@ -90,8 +90,7 @@ def settings_for(problem: Problem | None, config: Any, arguments: Mapping[str, A
 
 
 def model_layers(problem: Problem | None) -> list[Layer]:
-    layer = getattr(problem, "_solver_table", None)
-    return [] if layer is None else [layer]
+    return [] if problem is None or problem._solver_table is None else [problem._solver_table]
 
 
 def config_layers(config: Any) -> list[Layer]:

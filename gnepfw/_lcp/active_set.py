@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Added to the diagonal of a matrix whose entries are about 1. Repeated constraints and flat costs then
 # give the nearest of their many solutions instead of a singular matrix; refinement removes the bias.
 _SHIFT = 1e-10
+_MANY, _FEW = 100, 20  # wrong guesses
 
 
 class Basis(NamedTuple):
@@ -36,42 +37,43 @@ def pivot_blocks(
     when the number of wrong guesses stops falling.
     """
     M, q, lower, upper = lcp.M, lcp.q, lcp.lower, lcp.upper
+    centre, shift = start, _SHIFT
     target = start - (M.dot(start) + q)
     at_lower, at_upper = target <= lower, target >= upper
-    fewest, patience, careful = len(q) + 1, 0, False
+    fewest, stalls, damped = len(q) + 1, 0, False
     for count in range(1, tries + 1):
         if checkpoint is not None:
             checkpoint()
         free = ~(at_lower | at_upper)
-        solve = lcp.factorize(_SHIFT, free)
+        solve = lcp.factorize(shift, free)
         if solve is None:
             return None
-        z = start.copy()
+        z = centre.copy()
         np.putmask(z, at_lower, lower)
         np.putmask(z, at_upper, upper)
         z -= solve(M.dot(z) + q)
-        w = M.dot(z) + q
-        previous, refined = np.inf, False
-        for _ in range(6):
+        previous = np.inf
+        for refinements in range(6):
+            w = M.dot(z) + q
             error = largest(np.abs(np.minimum(np.maximum(w, z - upper), z - lower)))
-            if error <= tol and refined:
+            if error <= tol and refinements:
                 return Basis(np.minimum(np.maximum(z, lower), upper), free, solve, count)
             # Refine only while it is the linear solve, and not the guess, that may be at fault.
-            if not (error <= tol or (error < 0.5 * previous and 1e3 * largest(np.abs(w * free)) >= error)):
+            worthwhile = shift == _SHIFT and error < 0.5 * previous and 1e3 * largest(np.abs(w * free)) >= error
+            if not (error <= tol or worthwhile):
                 break
             z -= solve(w)
-            w = M.dot(z) + q
-            previous, refined = error, True
-        target = z - w
+            previous = error
+        target = z - w * ~free
         # A variable that is pushed off one bound is set free, even if the push would reach the other.
-        to_lower, to_upper = (target <= lower) & (free | at_lower), (target >= upper) & (free | at_upper)
-        wrong = np.count_nonzero((to_lower | to_upper) == free)
-        fewest, patience = (wrong, 0) if wrong < fewest else (fewest, patience + 1)
-        if not wrong or patience > 3:
+        at_lower, at_upper = (target <= lower) & (free | at_lower), (target >= upper) & (free | at_upper)
+        wrong = np.count_nonzero((at_lower | at_upper) == free)
+        fewest, stalls = (wrong, 0) if wrong < fewest else (fewest, stalls + 1)
+        if stalls > 3 or (not wrong and shift == _SHIFT):
             return None
-        careful = careful or patience > 0
-        if careful and ((to_lower | to_upper) & free).any():
-            # Changing everything at once overshoots: first bring the free variables back inside.
-            to_lower, to_upper = to_lower | at_lower, to_upper | at_upper
-        at_lower, at_upper = to_lower, to_upper
+        # Changing many bounds at once overshoots. A proximal term calms that, and goes for the finish.
+        damped = damped or stalls > 0 or wrong > _MANY
+        if damped and error < 1e4:
+            centre = np.minimum(np.maximum(z, lower), upper)
+        shift = max(0.3 * min(error, 1.0), _SHIFT) if damped and wrong and (stalls or wrong > _FEW) else _SHIFT
     return None

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,9 @@ from scipy.sparse.linalg import splu
 
 from .._types import Indices, Mask, Matrix, Vector
 
-Solve = Callable[[Vector], Vector]
+
+class Solve(Protocol):
+    def __call__(self, right: Vector, transposed: bool = False) -> Vector: ...
 
 
 class Factorizer:
@@ -33,7 +34,7 @@ def _factorize_dense(matrix: Matrix, diagonal: Vector | float, free: Mask | None
     size = len(matrix)
     kept = np.arange(size) if free is None else free.nonzero()[0]
     if not len(kept):
-        return np.zeros_like
+        return lambda right, transposed=False: np.zeros(size)
     block = matrix.copy() if free is None else matrix.take(kept, 0).take(kept, 1)
     block.ravel()[:: len(kept) + 1] += diagonal[kept] if isinstance(diagonal, np.ndarray) else diagonal
     # The transpose is in LAPACK's order already, which saves a copy.
@@ -41,9 +42,9 @@ def _factorize_dense(matrix: Matrix, diagonal: Vector | float, free: Mask | None
     if info:
         return None
 
-    def solve(right: Vector) -> Vector:
+    def solve(right: Vector, transposed: bool = False) -> Vector:
         result = np.zeros(size)
-        result[kept] = dgetrs(lu, pivots, right[kept], 1)[0]
+        result[kept] = dgetrs(lu, pivots, right[kept], not transposed)[0]
         return result
 
     return solve
@@ -86,10 +87,10 @@ class _SparsePlan:
         if lu is None:
             return None
 
-        def solve(right: Vector) -> Vector:
+        def solve(right: Vector, transposed: bool = False) -> Vector:
             if free is not None:
                 right = np.where(free, right, 0.0)
-            result: Vector = lu.solve(right[self._order])[self._rank]
+            result: Vector = lu.solve(right[self._order], "T" if transposed else "N")[self._rank]
             return result
 
         return solve

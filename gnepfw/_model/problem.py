@@ -12,6 +12,7 @@ from .._inputs import as_array, as_box
 from .._types import Function, Vector
 
 if TYPE_CHECKING:
+    from .._files.config import Layer
     from .._kkt.differentiator import Differentiator
 
 
@@ -62,6 +63,7 @@ class Problem(ABC):
     """A generalized Nash equilibrium problem. `Game` is the usual one."""
 
     name: str = "game"
+    _solver_table: Layer | None = None  # the settings that a model file came with
 
     @abstractmethod
     def describe(self) -> Description:

@@ -119,7 +119,7 @@ class _CasadiDerivatives(Derivatives):
         """Fix the pattern, and return the expressions from which its values are put together."""
         size, first = self._size, 0
         self._assembly = None
-        if len(parts) == 1 and parts[0].source is not None:
+        if len(parts) == 1 and parts[0].source is not None and not (np.diff(parts[0].columns) < 0).any():
             keys, sources = parts[0].columns * size + parts[0].rows, [parts[0].source]  # in CSC order already
         else:
             every_key = np.concatenate([np.zeros(0, np.intp), *(p.columns * size + p.rows for p in parts)])
@@ -153,7 +153,7 @@ def _jacobian_parts(tape: Tape, x: Column, multipliers: Column, pieces: list[Col
     for helper in helpers:
         symbols.append((helper.symbol, size))
         size += helper.size
-    if tape.is_scalar:
+    if not tape.lifts:
         parts = jacobian(tape, joined(pieces), symbols)
     else:
         firsts = (0, variables)

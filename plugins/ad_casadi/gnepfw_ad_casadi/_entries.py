@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ._tape import Column, Indices, Numbers, Tape, constant, densified, joined
+from ._tape import Column, Indices, Numbers, Tape, constant, densified
 
 
 @dataclass(frozen=True)
@@ -90,17 +90,17 @@ def merged(tape: Tape, parts: Sequence[Entries]) -> Entries:
 def jacobian(tape: Tape, column: Column, symbols: Sequence[tuple[Column, int]], first_row: int = 0) -> list[Entries]:
     """The derivative of a column in each symbol, whose first column is given with it.
 
-    MX goes block by block: a dense column beside a diagonal makes CasADi's own search slow.
+    A large model goes block by block: a dense column beside a diagonal makes CasADi's own search slow.
     """
     column = tape.symbolic(column)
     if not column.size1():
         return []
-    if tape.is_scalar:
-        places = np.concatenate([np.arange(offset, offset + symbol.size1()) for symbol, offset in symbols])
-        blocks = [(joined([symbol for symbol, _ in symbols if symbol.size1()]), places)]
-    else:
+    blocks = [(symbol, np.arange(first, first + symbol.size1())) for symbol, first in symbols if symbol.size1()]
+    if not tape.is_scalar:
         used = {hash(symbol) for symbol in ca.symvar(column)}
-        blocks = [(s, np.arange(offset, offset + s.size1())) for s, offset in symbols if hash(s) in used]
+        blocks = [block for block in blocks if hash(block[0]) in used]
+    elif len(rest := blocks[tape.lifts :]) > 1:
+        blocks[tape.lifts :] = [(ca.vcat([symbol for symbol, _ in rest]), np.concatenate([at for _, at in rest]))]
     parts = []
     for symbol, places in blocks:
         if not tape.is_scalar and column.is_symbolic():

@@ -16,7 +16,7 @@ from ._rebind import with_tracing_numpy
 from ._tape import Column, Tape, TooLargeForSX
 from ._traced import BLACK_BOX, Array, Traced, operand, traced
 
-_SX_VARIABLES = 3000  # past this, a model with few functions must be vectorized, so SX is not tried
+_SX_VARIABLES = 30_000  # past this, a model with few functions must be vectorized, so SX is not tried
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,163 @@
+"""Runs several algorithms on the same games and starts, side by side."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from .. import library
+from .._errors import GnepError
+from .._files.tables import save_records
+from .._inputs import as_count
+from .._model.problem import Problem
+from .._report.layout import Report, Reported, Table
+from .._report.progress import progress_bar
+from .._run.solution import Solution
+from .._run.solver import Solver, init
+from .._slcp.globalizer import Globalizer
+
+MEASURES = ("seconds", "gradient_evaluations", "hessian_evaluations")
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Reported):
+    """`solutions[label][game, start]` is what each contender returned, and `seconds` how long it took."""
+
+    solutions: dict[str, dict[tuple[str, float | None], Solution]]
+    seconds: dict[str, dict[tuple[str, float | None], float]] = field(default_factory=dict)
+
+    def records(self) -> list[dict[str, Any]]:
+        """One flat row a run and contender, for pandas."""
+        return [
+            {
+                "game": run[0],
+                "x0": run[1],
+                "algorithm": label,
+                "status": str(solution.status),
+                "success": solution.success,
+                "residual": solution.residual,
+                "iterations": solution.stats.iterations,
+                **{measure: self._value(label, run, measure) for measure in MEASURES},
+            }
+            for label, runs in self.solutions.items()
+            for run, solution in runs.items()
+        ]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the records to a .csv or .json file."""
+        save_records(self.records(), path)
+
+    def ratios(self, measure: str = "seconds") -> dict[str, list[float]]:
+        """Dolan-More ratios: each run's cost over the least that any contender needed; infinite if it failed."""
+        if measure not in MEASURES:
+            raise GnepError(f"measure must be one of {', '.join(MEASURES)}, not {measure!r}")
+        costs = {
+            label: [max(self._value(label, run, measure), 1e-9) if s.success else math.inf for run, s in runs.items()]
+            for label, runs in self.solutions.items()
+        }
+        least = [min(column) for column in zip(*costs.values(), strict=True)]
+        return {
+            label: [cost / best if cost < math.inf else cost for cost, best in zip(row, least, strict=True)]
+            for label, row in costs.items()
+        }
+
+    def tables(self) -> str:
+        """Every run's time and evaluation counts, laid out as in the paper's Tables 1 to 4."""
+        return self._report(detailed=True).text()
+
+    def _value(self, label: str, run: tuple[str, float | None], measure: str) -> float:
+        return self.seconds[label][run] if measure == "seconds" else self.solutions[label][run].stats[measure]
+
+    def _report(self, detailed: bool = False) -> Report:
+        labels, ratios = list(self.solutions), self.ratios()
+        runs = list(self.solutions[labels[0]])
+        common = [run for run in runs if all(self.solutions[label][run].success for label in labels)]
+        summary = [
+            (
+                label,
+                sum(solution.success for solution in self.solutions[label].values()),
+                ratios[label].count(1.0),
+                round(1e3 * math.exp(sum(math.log(self.seconds[label][run]) for run in common) / len(common)), 3) if common else None,
+                *(sum(self._value(label, run, measure) for run in common) for measure in MEASURES[1:]),
+            )
+            for label in labels
+        ]
+        parts: list[str | Table] = []
+        if detailed:
+            def cells(run: tuple[str, float | None], measure: str, scale: float) -> list[Any]:
+                solved = (self.solutions[label][run].success for label in labels)
+                return [round(scale * self._value(label, run, measure), 2) if ok else "-" for label, ok in zip(labels, solved, strict=True)]
+
+            titles = ("Milliseconds", "Gradient evaluations", "Hessian evaluations")
+            for title, measure, scale in zip(titles, MEASURES, (1e3, 1, 1), strict=True):
+                rows = [(*run, *cells(run, measure, scale)) for run in runs]
+                parts += [f"{title} (a dash is a failure)", Table(("game", "x0", *labels), rows)]
+        return Report(
+            *parts,
+            Table(("algorithm", f"solved of {len(runs)}", "fastest on", "mean ms", "gradients", "Hessians"), summary),
+            f"The geometric mean time and the totals are over the {len(common)} runs that all solved.",
+        )
+
+
+def compare(
+    algorithms: Mapping[str, Any] | Iterable[Any],
+    games: Iterable[str | Problem] | None = None,
+    *,
+    starts: Iterable[float] | None = None,
+    repeats: int = 1,
+    time_limit: float | None = 10.0,
+    variational: bool | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Solve each game from each of its standard starts with each contender, on one thread.
+
+    algorithms: contenders, by label or in a list. Each is an algorithm, its name, a `Globalizer`, or a
+        mapping of settings such as `{"lcp": "lemke"}`.
+    games: library names or problems; the 30 standard games by default.
+    repeats: the time is the least of this many cold solves of the built game.
+    """
+    contenders = dict(algorithms) if isinstance(algorithms, Mapping) else _labelled(algorithms)
+    repeats = as_count(repeats, "repeats")
+    chosen = library.names() if games is None else [games] if isinstance(games, str | Problem) else list(games)
+    given = None if starts is None else [float(start) for start in starts]
+    plan = [
+        (game, given or [None]) if isinstance(game, Problem) else (library.get(game), given or library.info(game).starts or [None])
+        for game in chosen
+    ]
+    if not contenders or not plan or len({problem.name for problem, _ in plan}) < len(plan):
+        raise GnepError("compare needs at least one algorithm and one game, and a different name for each game")
+    result = Comparison({label: {} for label in contenders}, {label: {} for label in contenders})
+    with threadpool_limits(1), progress_bar("benchmark", sum(len(runs) for _, runs in plan), progress) as advance:
+        for problem, runs in plan:
+            solvers = {label: _build(problem, spec, time_limit, variational) for label, spec in contenders.items()}
+            for start in runs:
+                run = (problem.name, start)
+                # Contenders take turns, so that a slow spell of the machine falls on all of them.
+                for label in list(solvers) * repeats:
+                    if run in result.solutions[label] and not result.solutions[label][run].success:
+                        continue
+                    began = perf_counter()
+                    result.solutions[label][run] = solvers[label].solve(x0={} if start is None else start)
+                    result.seconds[label][run] = min(perf_counter() - began, result.seconds[label].get(run, math.inf))
+                advance(1, problem.name)
+    return result
+
+
+def _labelled(algorithms: Iterable[Any]) -> dict[str, Any]:
+    labelled: dict[str, Any] = {}
+    for spec in [algorithms] if isinstance(algorithms, str) else algorithms:
+        label = spec if isinstance(spec, str) else type(spec).__name__
+        labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = spec
+    return labelled
+
+
+def _build(problem: Problem, spec: Any, time_limit: float | None, variational: bool | None) -> Solver:
+    config = {"globalizer": spec} if isinstance(spec, Globalizer) else spec
+    is_config = isinstance(config, os.PathLike) or (isinstance(config, Mapping) and "name" not in config)
+    return init(problem, config=config if is_config else {"algorithm": spec}, time_limit=time_limit, variational=variational)

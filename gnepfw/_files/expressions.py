@@ -1,0 +1,210 @@
+"""Turns a parsed expression into a NumPy function of `x`, from a fixed list of forms."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import GnepError, unknown
+from .syntax import Node
+
+MAX_ENTRIES = 20_000_000
+MAX_LOOP_TERMS = 100_000
+_ENTRYWISE = {
+    name: getattr(np, name)
+    for name in "exp log log2 log10 log1p sqrt abs sin cos tan sinh cosh tanh arcsin arccos arctan".split()  # noqa: SIM905
+} | {"ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
+_REDUCTIONS: dict[str, Any] = {"sum": np.sum, "mean": np.mean, "prod": np.prod, "cumsum": np.cumsum, "norm": np.linalg.norm}
+_ARGUMENTS = dict.fromkeys([*_ENTRYWISE, "len", "transpose"], (1, 1)) | dict.fromkeys(_REDUCTIONS, (1, 2))
+_ARGUMENTS |= {"dot": (2, 2), "min": (1, MAX_LOOP_TERMS), "max": (1, MAX_LOOP_TERMS)}
+CONSTANTS = {"pi": math.pi, "inf": math.inf}
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow}
+
+Loops = dict[str, Any]  # the loop variables, and under "" how many times the loops around repeat this part
+
+
+class Compiled(NamedTuple):
+    """`run(x, loops)`. A "number" is known now, a "static" value depends on loops and lengths only."""
+
+    run: Callable[[Any, Loops], Any]
+    level: int
+
+
+NUMBER, STATIC, DYNAMIC = range(3)
+
+
+class Compiler:
+    """Compiles against the model's names, and collects in `used` those that it meets."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self._names = names
+        self._loop_variables: list[str] = []
+        self.used: set[str] = set()
+
+    def compile(self, node: Node) -> Compiled:
+        compiled: Compiled = getattr(self, f"_{node.kind}")(node)
+        if compiled.level > NUMBER or node.kind in ("name", "number"):
+            return compiled
+        with np.errstate(all="ignore"):
+            value = guarded(compiled, None)
+        if isinstance(value, float | np.ndarray) and not np.isfinite(value).all() and node.kind not in ("negate", "list"):
+            raise GnepError("a constant in it is too large or undefined")
+        return Compiled(lambda x, loops: value, NUMBER)
+
+    def _all(self, nodes: tuple[Node, ...]) -> tuple[list[Callable[[Any, Loops], Any]], int]:
+        compiled = [self.compile(node) for node in nodes]
+        return [item.run for item in compiled], max(item.level for item in compiled)
+
+    def _apply(self, function: Callable[..., Any], nodes: tuple[Node, ...]) -> Compiled:
+        runs, level = self._all(nodes)
+        return Compiled(lambda x, loops: function(*[run(x, loops) for run in runs]), level)
+
+    def _whole(self, node: Node) -> Compiled:
+        """An index, axis or range, which must not depend on the game's values."""
+        run, level = self.compile(node)
+        if level == DYNAMIC:
+            raise GnepError("an index, axis or range may use only numbers, loop variables and len(...)")
+        return Compiled(lambda x, loops: _integer(run(x, loops)), level)
+
+    def _number(self, node: Node) -> Compiled:
+        value = np.float64(node.value)
+        return Compiled(lambda x, loops: value, NUMBER)
+
+    def _none(self, node: Node) -> Compiled:
+        return Compiled(lambda x, loops: None, NUMBER)
+
+    def _name(self, node: Node) -> Compiled:
+        name = node.value
+        if name in self._loop_variables:
+            return Compiled(lambda x, loops: loops[name], STATIC)
+        if name in self._names:
+            self.used.add(name)
+            return Compiled(lambda x, loops: x[name], DYNAMIC)
+        if name in CONSTANTS:
+            return self._number(Node("number", CONSTANTS[name]))
+        raise GnepError(str(unknown("name", name, [*self._names, *self._loop_variables])))
+
+    def _negate(self, node: Node) -> Compiled:
+        return self._apply(operator.neg, node.children)
+
+    def _power(self, node: Node) -> Compiled:
+        return self._apply(functools.partial(combine, "^"), node.children)
+
+    def _chain(self, node: Node) -> Compiled:
+        (first, *rest), level = self._all(node.children)
+        steps = list(zip(node.value, rest, strict=True))
+
+        def run(x: Any, loops: Loops) -> Any:
+            value = first(x, loops)
+            for symbol, operand in steps:
+                value = combine(symbol, value, operand(x, loops))
+            return value
+
+        return Compiled(run, level)
+
+    def _list(self, node: Node) -> Compiled:
+        return self._apply(lambda *items: _stacked(items), node.children)
+
+    def _slice(self, node: Node) -> Compiled:
+        parts = [self._whole(child) for child in node.children]
+        return Compiled(lambda x, loops: slice(*(part.run(x, loops) for part in parts)), max(p.level for p in parts))
+
+    def _index(self, node: Node) -> Compiled:
+        base = self.compile(node.children[0])
+        keys = [self.compile(key) if key.kind == "slice" else self._whole(key) for key in node.children[1:]]
+
+        def run(x: Any, loops: Loops) -> Any:
+            value, key = base.run(x, loops), tuple(part.run(x, loops) for part in keys)
+            if len(key) > len(value.shape):
+                raise GnepError(f"a value of shape {value.shape} cannot take {len(key)} index(es)")
+            for index, extent in zip(key, value.shape, strict=False):
+                if isinstance(index, int) and not -extent <= index < extent:
+                    raise GnepError(f"index {index} is out of range: these indices run from 0 to {extent - 1}")
+            return value[key if len(key) > 1 else key[0]]
+
+        return Compiled(run, max(item.level for item in (base, *keys)))
+
+    def _loop(self, node: Node) -> Compiled:
+        limits = [self._whole(child) for child in node.children[1:]]
+        self._loop_variables.append(node.value)
+        body = self.compile(node.children[0])
+        self._loop_variables.pop()
+
+        def run(x: Any, loops: Loops) -> Any:
+            values = range(*(limit.run(x, loops) for limit in limits))
+            repeats = len(values) * loops.get("", 1)
+            if not 0 < repeats <= MAX_LOOP_TERMS:
+                raise GnepError(f"a loop has {repeats:,} terms in all; it needs from 1 to {MAX_LOOP_TERMS:,}")
+            items = []
+            for value in values:
+                items.append(body.run(x, {**loops, node.value: np.float64(value), "": repeats}))
+                _check_size((repeats, *items[-1].shape))
+            return _stacked(items)
+
+        return Compiled(run, max(STATIC, body.level))
+
+    def _call(self, node: Node) -> Compiled:
+        name, arguments = node.value, node.children
+        if name not in _ARGUMENTS:
+            raise GnepError(str(unknown("function", name, _ARGUMENTS)))
+        if not _ARGUMENTS[name][0] <= len(arguments) <= _ARGUMENTS[name][1]:
+            raise GnepError(f"{name}(...) cannot take {len(arguments)} argument(s)")
+        if name == "len":
+            return Compiled(self._apply(lambda value: np.float64(len(value)), arguments).run, STATIC)
+        if name in _REDUCTIONS:
+            # Reducing a loop adds up its terms, whatever their shape.
+            default = Node("number", 0.0) if arguments[0].kind == "loop" else Node("none")
+            value, axis = self.compile(arguments[0]), self._whole((*arguments, default)[1])
+            reduce = _REDUCTIONS[name]
+            return Compiled(lambda x, loops: reduce(value.run(x, loops), axis=axis.run(x, loops)), max(value.level, axis.level))
+        if name in ("min", "max"):
+            return self._apply(functools.partial(_extreme, name), arguments)
+        others = {"dot": functools.partial(combine, "@"), "transpose": np.transpose}
+        return self._apply((_ENTRYWISE | others)[name], arguments)
+
+
+def guarded(compiled: Compiled, x: Any) -> Any:
+    """Run it, with NumPy's complaints as bad input."""
+    try:
+        return compiled.run(x, {})
+    except (ValueError, TypeError, IndexError, OverflowError) as error:
+        raise GnepError(str(error)) from None
+
+
+def combine(symbol: str, left: Any, right: Any) -> Any:
+    if symbol == "@":
+        _check_size(left.shape[:-1] + right.shape[:-2] + right.shape[1:][-1:])
+        return left @ right
+    if left.shape != right.shape and left.shape and right.shape:
+        try:
+            _check_size(np.broadcast_shapes(left.shape, right.shape))
+        except ValueError:
+            raise GnepError(f"shapes {left.shape} and {right.shape} do not fit together") from None
+    return {"min": np.minimum, "max": np.maximum, **_OPERATORS}[symbol](left, right)
+
+
+def _extreme(name: str, *values: Any) -> Any:
+    if len(values) == 1:
+        return getattr(np, name)(values[0])
+    return functools.reduce(functools.partial(combine, name), values)
+
+
+def _stacked(items: Any) -> Any:
+    _check_size((len(items), *items[0].shape))
+    return np.stack(items)
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > MAX_ENTRIES or len(shape) > 8:
+        raise GnepError(f"a value of shape {shape} is past the limit of {MAX_ENTRIES:,} entries and 8 axes")
+
+
+def _integer(value: Any) -> int | None:
+    if value is not None and (np.ndim(value) or not abs(value) < 1e15 or value != int(value)):
+        raise GnepError(f"an index, axis or range must be a whole number, not {value}")
+    return None if value is None else int(value)

@@ -1,0 +1,1 @@
+"""Readable output, for terminals and notebooks."""

@@ -1,0 +1,107 @@
+"""Sentences and tables, shown as plain text, in a terminal or as HTML. Users' text always stays text."""
+
+from __future__ import annotations
+
+import html
+import io
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+MOST_ROWS = 30
+_RULED_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    omitted: int = 0
+
+
+def shortened(headers: Sequence[str], rows: Iterable[Sequence[Any]], total: int) -> Table:
+    """A table of the first rows only, which says how many more there are."""
+    shown = list(itertools.islice(rows, MOST_ROWS))
+    return Table(headers, shown, total - len(shown))
+
+
+class Report:
+    def __init__(self, *parts: str | Table) -> None:
+        self._parts = [part for part in parts if (part.rows if isinstance(part, Table) else part)]
+
+    def show(self, console: Console) -> None:
+        for number, part in enumerate(self._parts):
+            if number and Table in (type(part), type(self._parts[number - 1])):
+                console.print()
+            if isinstance(part, str):
+                console.print(Text(printable(part)), soft_wrap=True)
+                continue
+            table = RichTable(box=_RULED_HEAD, show_edge=False, pad_edge=False)
+            for header, cells in zip(part.headers, zip(*part.rows, strict=True), strict=True):
+                numeric = any(isinstance(value, int | float) for value in cells)
+                table.add_column(Text(printable(header)), justify="right" if numeric else "left", overflow="fold")
+            for row in part.rows:
+                table.add_row(*(Text(cell(value)) for value in row))
+            console.print(table)
+            if part.omitted:
+                console.print(Text(f"... and {part.omitted:,} more"))
+
+    def text(self) -> str:
+        buffer = io.StringIO()
+        self.show(Console(file=buffer, width=400, color_system=None, force_jupyter=False))
+        return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+    def html(self) -> str:
+        def row(tag: str, values: Iterable[Any]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell(value))}</{tag}>" for value in values) + "</tr>"
+
+        pieces = []
+        for part in self._parts:
+            if isinstance(part, str):
+                pieces.append(f"<p>{html.escape(printable(part))}</p>")
+            else:
+                body = "".join(row("td", values) for values in part.rows)
+                pieces.append(f"<table><thead>{row('th', part.headers)}</thead><tbody>{body}</tbody></table>")
+                pieces += [f"<p>... and {part.omitted:,} more</p>"] * bool(part.omitted)
+        return "\n".join(pieces)
+
+
+class Reported(ABC):
+    """Prints as its report, and shows as HTML in a notebook."""
+
+    @abstractmethod
+    def _report(self) -> Report: ...
+
+    def __str__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that a name cannot steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value + 0.0:.6g}"
+    if isinstance(value, np.ndarray):
+        shown = ", ".join(cell(float(entry)) for entry in value.flat[:6])
+        return shown if value.size == 1 else f"[{shown}{', ...' * (value.size > 6)}]"
+    return "" if value is None else printable(str(value))
+
+
+def entries(name: str, value: Any) -> Iterator[tuple[str, float]]:
+    """A value's entries under names such as `firms[2, 0]`."""
+    for index, entry in np.ndenumerate(value):
+        yield name + (f"[{', '.join(map(str, index))}]" if index else ""), float(entry)

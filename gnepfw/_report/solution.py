@@ -1,0 +1,67 @@
+"""A solution as a few sentences and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .layout import Report, Table, entries, shortened
+
+if TYPE_CHECKING:
+    from .._run.solution import Solution
+
+
+def report(solution: Solution) -> Report:
+    count = solution.stats.iterations
+    headline = f"{solution.name}: {solution.status} after {count} iteration{'s' * (count != 1)}"
+    players = sum(np.size(value) for value in solution.objectives.values())
+    quantities = ((name, value) for name, value in solution.quantities.items())
+    return Report(
+        f"{headline}, residual {solution.residual:.1e}",
+        "" if solution.success and solution.second_order else f"{solution.message[:1].upper()}{solution.message[1:]}.",
+        shortened(("player", "decision", "objective"), _players(solution), players),
+        shortened(("quantity", "value"), quantities, len(solution.quantities)),
+        _binding(solution),
+        Table(("worst condition", "residual"), [] if solution.success else list(solution.worst.items())),
+    )
+
+
+def _players(solution: Solution) -> Iterator[tuple[str, Any, float]]:
+    for name, objectives in solution.objectives.items():
+        decisions = solution.decisions[name] if np.ndim(objectives) else [solution.decisions[name]]
+        for (label, objective), decision in zip(entries(name, objectives), decisions, strict=True):
+            yield label, decision, objective
+
+
+def _binding(solution: Solution) -> Table:
+    found = {}
+    for name, (value, lower, upper) in solution.constraints.items():
+        margin = 1e-6 * (1 + np.abs(value))
+        found[name] = np.flatnonzero((value >= upper - margin) | (value <= lower + margin))
+
+    def rows() -> Iterator[tuple[str, float, Any, str]]:
+        for name, indices in found.items():
+            value = solution.constraints[name].value
+            for flat in indices:
+                index = np.unravel_index(flat, np.shape(value)) if np.ndim(value) else ()
+                label = name + (f"[{', '.join(map(str, index))}]" if index else "")
+                prices = {who: np.asarray(price)[(..., *index)] for who, price in solution.multipliers[name].items()}
+                yield label, _tidy(np.asarray(value)[index]), *_prices(prices)
+
+    title = "binding constraint" if solution.success else "binding or broken constraint"
+    return shortened((title, "value", "price", "paid by"), rows(), sum(map(len, found.values())))
+
+
+def _tidy(value: Any) -> float:
+    return 0.0 if abs(value) < 1e-11 else float(value)
+
+
+def _prices(prices: dict[str, Any]) -> tuple[Any, str]:
+    """One price if all players face the same, and otherwise each of them."""
+    values = np.concatenate([np.zeros(0), *(np.ravel(price) for price in prices.values())])
+    names = ", ".join(list(prices)[:6]) + ", ..." * (len(prices) > 6)
+    if len(values) and np.allclose(values, values[0], rtol=1e-6, atol=1e-12):
+        return _tidy(values[0]), names
+    return values, names
