@@ -13,6 +13,8 @@ from ._types import Matrix, Vector
 
 def as_array(value: Any, what: str, shape: tuple[int, ...] | None = None, *, finite: bool = True) -> Vector:
     """A new float array, broadcast to `shape`. NaN is always refused."""
+    if type(value) is float and value - value == 0:
+        return np.full(shape or (), value)
     try:
         if value is None or np.asarray(value).dtype.kind in "cUS":
             raise TypeError

@@ -30,6 +30,8 @@ class Curvature(NamedTuple):
 def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> Curvature:
     """Look for descent by clearing convex players at once, and taking a close look at the others."""
     n, z = system.variables, point.z
+    if n <= 50 and _plainly_convex(system, nearby.matrix, None):
+        return Curvature(True)
     margin = 1e-7 * (1e-3 + np.abs(z[:n]))
     on_bound = np.minimum(z - system.lower, system.upper - z)[:n] <= margin
     firm = np.abs(point.value[:n]) > nearby.magnitudes.dot(pad(margin, nearby.matrix.shape[0]))[:n]
@@ -56,15 +58,15 @@ def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> C
     return _check_flat_variables(system, point, blocks, movable, binding) or Curvature(None if undecided else True)
 
 
-def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask) -> bool:
+def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask | None) -> bool:
     """The common case in a small game, at the price of one Cholesky factorization."""
     if not isinstance(matrix, np.ndarray):
         return False
-    kept = movable.nonzero()[0]
-    owner = system.model.owner[kept]
-    block = matrix.take(kept, 0).take(kept, 1)
-    block *= owner[:, None] == owner
-    diagonal = block.ravel()[:: len(kept) + 1]
+    owner = system.model.owner
+    block = np.multiply(matrix[: len(owner), : len(owner)], owner[:, None] == owner, order="C")
+    if movable is not None:
+        block = block.compress(movable, 0).compress(movable, 1)
+    diagonal = block.ravel()[:: len(block) + 1]
     if system.affine:
         diagonal += _FLAT * diagonal + 1e-300  # quadratic costs that are flat are linear
     elif largest(-diagonal) > -1e-6:

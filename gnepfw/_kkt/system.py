@@ -46,6 +46,8 @@ class KKTSystem:
         self.upper: Vector = np.concatenate([model.upper, np.full(len(pricing), np.inf)])
         self.widths: Vector = np.where(self.lower < self.upper, self.upper - self.lower, np.inf)
         self.affine = derivatives.affine
+        self.is_variable: Vector = pad(np.ones(model.size), self.size)
+        self.is_multiplier: Vector = 1 - self.is_variable
         self._is_inequality = np.concatenate([np.zeros(model.size), ~pricing.equality])
         self._factorizer = Factorizer()
         self._reset(model.parameters)
@@ -85,10 +87,10 @@ class KKTSystem:
     def errors(self, z: Vector, value: Vector) -> Vector:
         """The paper's stopping test entry by entry, with the best multiplier for each bound."""
         above_lower, below_upper = z - self.lower, self.upper - z
-        gap = np.abs(np.where(value > 0, above_lower, below_upper))
-        errors = np.abs(value) * np.minimum(gap, np.maximum(z * self._is_inequality, 1.0))
-        result: Vector = np.abs(np.maximum(errors, -np.minimum(above_lower, below_upper)))
-        return result
+        outside = np.minimum(above_lower, below_upper)
+        np.putmask(below_upper, value > 0, above_lower)  # now the gap to the bound that the value pushes to
+        errors = np.abs(value * np.minimum(below_upper, np.maximum(z * self._is_inequality, 1.0)))
+        return errors if outside.item(outside.argmin()) >= 0 else np.maximum(errors, -outside)
 
     def linearization(self, point: Point) -> Linearization:
         latest = self.latest
@@ -138,7 +140,8 @@ class KKTSystem:
 
 
 def _is_finite(matrix: Matrix) -> bool:
-    return math.isfinite(np.add.reduce(matrix if isinstance(matrix, np.ndarray) else matrix.data, None))
+    entries = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
+    return math.isfinite(entries.dot(entries))
 
 
 def _differentiator_failed(error: Exception) -> PluginError:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Added to the diagonal of a matrix whose entries are about 1. Repeated constraints and flat costs then
 # give the nearest of their many solutions instead of a singular matrix; refinement removes the bias.
-_SHIFT = 1e-10
+_SHIFT = 1e-8
 _MANY, _FEW = 100, 20  # wrong guesses
 
 

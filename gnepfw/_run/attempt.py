@@ -58,7 +58,8 @@ class Attempt:
         self._second_order: bool | None = None
         self._saddles: list[tuple[Point, str]] = []
         self._certified: Origin | None = None
-        self.point = self._best = self._start = self._farthest = _unevaluated(system, z)
+        self.z = z  # the last iterate
+        self._best: Point | None = None
 
     def advance(self) -> None:
         """Do one iteration, unless the start already passes."""
@@ -76,7 +77,7 @@ class Attempt:
     def interrupt(self) -> None:
         """An exception has ended the algorithm's generator; the last point stays."""
         if self.status is Status.RUNNING:
-            self._best = self.point
+            self._best = self._last if self.history else None
             self._stop(Status.STOPPED, "the solve was interrupted; call solve() again to go on from here")
 
     def solution(self, build_time: float) -> Solution:
@@ -84,7 +85,8 @@ class Attempt:
         if self._certified is not None:
             origin, residual = self._certified, self._judge.residual(self._certified.point)
         else:
-            origin = self._origin(self.point if self.status is Status.RUNNING else self._best)
+            shown = self._last if self.history and self.status is Status.RUNNING else self._best
+            origin = self._origin(shown or _unevaluated(system, self.z))
             residual = origin.point.residual
         lcp_iterations = sum(row.lcp_iterations for row in self.history)
         counts = (max(len(self.history) - 1, 0), system.gradient_evaluations, system.hessian_evaluations)
@@ -92,7 +94,7 @@ class Attempt:
         return Solution(origin, self.status, message, residual, self._second_order, self.history.copy(), stats)
 
     def _begin(self) -> None:
-        self.point = self._best = self._start = self._farthest = first_point(self.system, self.point.z)
+        self._last = self._best = self._start = self._farthest = first_point(self.system, self.z)
         self._judge = Judge(self.system, self._start, self._limits.tol)
         if self._start.finite:
             self._record(Step(self._start, 0.0, "start"))
@@ -128,8 +130,9 @@ class Attempt:
             self._record(step)
 
     def _record(self, step: Step) -> None:
-        point = self.point = step.point
-        if point.residual < self._best.residual:
+        point = self._last = step.point
+        self.z = point.z
+        if self._best is None or point.residual < self._best.residual:
             self._best = point
         if point.z.dot(point.z) > self._farthest.z.dot(self._farthest.z):
             self._farthest = point
@@ -184,7 +187,7 @@ class Attempt:
             status, (self._best, message) = Status.SADDLE, self._saddles[0]
         self._second_order = False if self._saddles else None
         if investigate:
-            evidence = (self._start, self._best, self._farthest)
+            evidence = (self._start, self._best or self._start, self._farthest)
             status, message = explain_failure(self.system, *evidence, self.clock.check) or (status, message)
         self._stop(status, message)
 

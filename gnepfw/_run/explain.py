@@ -42,7 +42,7 @@ def explain_failure(
     if conflict := find_conflict(system, [best, start], checkpoint):
         return Status.INFEASIBLE, conflict
     return (
-        _unbounded(system, best, farthest, checkpoint)
+        _unbounded(system, start, best, farthest, checkpoint)
         or _kink(system, best, checkpoint)
         or _diverged(system, start, best, farthest)
     )
@@ -58,35 +58,50 @@ def _along(system: KKTSystem, point: Point, move: Vector) -> Point:
     return system.point(system.clip(np.concatenate([point.x + move, point.multipliers])))
 
 
-def _unbounded(system: KKTSystem, best: Point, farthest: Point, checkpoint: Callable[[], None]) -> Finding | None:
-    """A ray in one player's variables that stays feasible while the cost falls without levelling off."""
-    model, n = system.model, system.variables
-    base = system.point(np.concatenate([best.x, np.zeros(system.size - n)]))
-    scale = 1 + np.abs(base.x).max()
+def _unbounded(
+    system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
+) -> Finding | None:
+    model, errors = system.model, system.errors(best.z, best.value)[: system.variables]
     for player in _worst_players(system, best):
-        own, felt = model.owner == player, system.pricing.felt_by(player) != 0
-        downhill = -base.stationarity * own
-        steepest = np.argsort(-np.abs(best.stationarity * own))[: min(own.sum(), 3)]
-        axes = [sign * np.eye(1, n, index)[0] * own for index in steepest for sign in (1, -1)]
-        for ray in (downhill, (farthest.x - base.x) * own, -best.stationarity * own, *axes):
-            checkpoint()
-            ray = ray * np.isinf(np.where(ray > 0, model.upper, model.lower))
-            if not ray.any():
-                continue
-            ray = ray * scale / np.abs(ray).max()
-            points = [_along(system, base, 10.0**power * ray) for power in (0, 3, 6, 9)]
-            falls = -np.diff([max(point.costs[player], -1e300) for point in points])
-            broken = np.array([np.where(system.pricing.equality, np.abs(p.violations), p.violations) for p in points])
-            allowed = 1e-6 + np.maximum(np.abs(base.violations) * system.pricing.equality, base.violations)
-            feasible = (broken - 1e-14 * scale * np.array([[1], [1e3], [1e6], [1e9]]) <= allowed)[:, felt].all()
+        checkpoint()
+        ray = _endless_ray(system, best, farthest, player)
+        if ray is None:
+            continue
+        # The rivals may only be somewhere odd, such as a price of zero. Either they must be content
+        # there, or the player must be unbounded against other choices of theirs too.
+        content = errors[model.owner != player].max(initial=0.0) <= 1e-4 * errors.max()
+        elsewhere = system.point(np.concatenate([next(model.probes()), start.multipliers]))
+        if content or _endless_ray(system, elsewhere, farthest, player) is not None:
+            index = int(np.abs(ray).argmax())
+            return Status.UNBOUNDED, (
+                f"player {model.player_name(player)!r} is unbounded: its objective improves without limit as "
+                f"{model.variable_name(index)} {'rises' if ray[index] > 0 else 'falls'}; add a bound or a "
+                "constraint, or check minimize= against maximize="
+            )
+    return None
+
+
+def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) -> Vector | None:
+    """A ray in one player's variables that stays feasible while its cost falls without levelling off."""
+    model, pricing, n = system.model, system.pricing, system.variables
+    base = system.point(np.concatenate([point.x, np.zeros(len(pricing))]))
+    own, felt = model.owner == player, pricing.felt_by(player) != 0
+    steepest = np.argsort(-np.abs(point.stationarity * own))[: min(own.sum(), 3)]
+    axes = [sign * np.eye(1, n, index)[0] for index in steepest for sign in (1, -1)]
+    distances = (1 + np.abs(base.x).max()) * np.array([1, 1e3, 1e6, 1e9])
+
+    def broken(at: Point) -> Vector:
+        return np.where(pricing.equality, np.abs(at.violations), np.maximum(at.violations, 0.0))[felt]
+
+    for guess in (-base.stationarity, farthest.x - base.x, -point.stationarity, *axes):
+        ray: Vector = guess * own * np.isinf(np.where(guess > 0, model.upper, model.lower))
+        if ray.any():
+            points = [_along(system, base, distance * ray / np.abs(ray).max()) for distance in distances]
+            falls = -np.diff([at.costs[player] for at in points])
             endless = points[-1].costs[player] == -np.inf or (falls[1] > 0 and falls[2] > 0.9 * falls[1])
-            if feasible and endless:
-                index = int(np.abs(ray).argmax())
-                return Status.UNBOUNDED, (
-                    f"player {model.player_name(player)!r} is unbounded: its objective improves without limit as "
-                    f"{model.variable_name(index)} {'rises' if ray[index] > 0 else 'falls'}; add a bound or a "
-                    "constraint, or check minimize= against maximize="
-                )
+            slack = (broken(base) + 1e-6 + 1e-12 * d - broken(at) for d, at in zip(distances, points, strict=True))
+            if endless and all((room >= 0).all() for room in slack):
+                return ray
     return None
 
 

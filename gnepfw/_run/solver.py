@@ -18,6 +18,7 @@ from .._kkt.system import KKTSystem
 from .._model.model import Model
 from .._model.problem import Problem
 from .._plugins.registry import Catalog, catalog
+from .._types import Vector
 from .algorithm import Algorithm
 from .attempt import Attempt, Limits
 from .solution import Solution
@@ -85,16 +86,22 @@ class Solver:
         with self._running():
             return self._attempt.solution(self._build_time)
 
-    def _restart(self, x0: Any, parameters: Any) -> Attempt:
+    def _restart(self, x0: Any, parameters: Vector) -> Attempt:
         system = self._system.fresh(parameters)
         z, self._warm = start_vector(system, x0)
         return Attempt(system, self._algorithm, z, self._warm, {}, self._limits, self._observers)
 
-    def _continuation(self, parameters: Any) -> Attempt:
+    def _continuation(self, parameters: Vector) -> Attempt:
         last = self._attempt
         self._warm = self._warm or len(last.history) > 1
         system = self._system.fresh(parameters)
-        return Attempt(system, self._algorithm, last.point.z, self._warm, last.memory, self._limits, self._observers)
+        return Attempt(system, self._algorithm, last.z, self._warm, last.memory, self._limits, self._observers)
+
+    def _solve_from(self, z: Vector) -> Solution:
+        """From a whole primal-dual vector, for searches that choose the multipliers too."""
+        system = self._system.fresh(self._attempt.system.parameters)
+        self._attempt = Attempt(system, self._algorithm, system.clip(z), True, {}, self._limits, self._observers)
+        return self.solve()
 
     @contextlib.contextmanager
     def _running(self) -> Iterator[None]:

@@ -31,7 +31,7 @@ class SLCP(Algorithm):
 
     lcp, globalizer, differentiator: a registered name, `(name, options)`, or an instance.
     safeguards: if False, only the subproblem and the globalizer are used, and their failure ends the solve.
-    multiplier_start: the multipliers of a cold start; by default 0, but 1 for players with linear costs.
+    multiplier_start: the multipliers of a cold start; by default 0, or 1 if some cost is linear.
     restarts, seed: how many random starts the safeguards may try last, and from which seed.
     """
 
@@ -94,18 +94,13 @@ class _PreparedSLCP(Algorithm):
 
 
 def _with_curvature(system: KKTSystem, start: Point) -> Point:
-    """A player whose cost is linear has no curvature but that of its constraints, so price those."""
+    """A player whose cost is linear has no curvature but that of its constraints, so start them priced."""
     pricing, n = system.pricing, system.variables
-    if system.affine or not len(pricing):
+    if system.affine or pricing.equality.all():
         return start
-    flat = system.linearization(start).matrix.diagonal()[:n] == 0
-    if not flat.any():
+    if system.linearization(start).matrix.diagonal()[:n].all():
         return start
-    # The holders past the players are common multipliers.
-    lacking = np.bincount(system.model.owner, flat, system.model.player_count + len(pricing.weights)) > 0
-    lacking[system.model.player_count :] = True
-    multipliers = lacking[pricing.holder] & ~pricing.equality
-    priced = system.point(np.concatenate([start.x, multipliers])) if multipliers.any() else start
+    priced = system.point(np.concatenate([start.x, ~pricing.equality]))
     return priced if priced.finite else start
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import NamedTuple
 
-import numpy as np
 
 from .._errors import GnepError, PluginError
 from .._kkt.bordered import pad
@@ -21,6 +20,7 @@ from .subproblem import Subproblem, Toolkit, scaled_error
 Steps = Generator[Step, None, tuple[Status, str]]
 _PATIENCE = 6  # iterations without a clear gain, after which the watchdog hands over
 _REGULARIZATION = 0.03
+_GOOD_RATE = 0.35  # of the residual in one step: any slower, and a new Jacobian pays better
 _GOOD_ENOUGH = 1e-9
 
 
@@ -29,7 +29,6 @@ class Factorization(NamedTuple):
 
     basis: Basis
     scaling: Scaling
-    units: Scaling
 
 
 def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, resume: bool = False) -> Steps:
@@ -37,44 +36,48 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, resume: boo
 
     With `resume`, first try the factorization that the solve before this one left behind.
     """
-    system, memory = kit.system, {}  # type: ignore[var-annotated]
-    if resume and (earlier := kit.memory.pop("factorization", None)):
+    system, watchdog = kit.system, _Watchdog(kit.system, point)
+    memory: dict[str, object] = {}
+    if resume and (earlier := kit.memory.get("factorization")):
         corrected = _correct(system, point, earlier)
         if corrected is not point:
-            kit.memory["factorization"], point = earlier, corrected
+            point = corrected
             yield Step(point, 1.0, "correction")
-    best, waited = point, 0
-    while waited < _PATIENCE or not guarded:
+    while True:
+        kit.memory.pop("factorization", None)
         subproblem = Subproblem(kit, point)
-        method = "newton"
-        direction = subproblem.solve(thorough=not guarded or (system.affine and point is best))
+        direction = subproblem.solve(thorough=not guarded or system.affine)
         first = subproblem.outcome
-        # On a sparse system a second try costs more than the whole interior path.
+        # On a sparse system, a second try costs more than the whole interior path.
         if direction is None and guarded and not (subproblem.lcp.is_sparse and kit.chain.has_inexact):
             direction = subproblem.solve(_REGULARIZATION)
-        assert subproblem.outcome is not None
         if direction is None:
-            solver, status = subproblem.outcome.solver, subproblem.outcome.status
-            return Status.SUBPROBLEM_FAILED, f"LCP solver {solver!r} could not solve a subproblem ({status})"
+            return Status.SUBPROBLEM_FAILED, f"LCP solver {first.solver!r} could not solve a subproblem ({first.status})"
         accepted = _search(kit, subproblem, direction, memory)
         if accepted is None:
             return Status.STALLED, f"globalizer {kit.globalizer_name!r} found no acceptable step"
-        (point, length), outcome = accepted, subproblem.outcome
-        kit.memory.pop("factorization", None)
-        if outcome is not first:
-            method = "regularized"
-        elif guarded and length == 1.0 and outcome.basis is not None:
-            kit.memory["factorization"] = factorization = Factorization(outcome.basis, *_units(subproblem))
-            point = _correct(system, point, factorization)
-        yield Step(point, length, method, outcome.solver, outcome.iterations)
-        if guarded:
-            gained = scaled_error(system, point, subproblem.units) < 0.8 * scaled_error(system, best, subproblem.units)
-            best, waited = (point, 0) if gained else (best, waited + 1)
-    return Status.STALLED, "exact steps stopped making progress"
+        before, (point, length), outcome = point, accepted, subproblem.outcome
+        if guarded and outcome is first and length == 1.0 and outcome.basis is not None:
+            factorization = kit.memory["factorization"] = Factorization(outcome.basis, subproblem.scaling)
+            if point.residual < _GOOD_RATE * before.residual:
+                point = _correct(system, point, factorization)
+        yield Step(point, length, "newton" if outcome is first else "regularized", outcome.solver, outcome.iterations)
+        if guarded and watchdog.barks(point, subproblem.units):
+            return Status.STALLED, "exact steps stopped making progress"
 
 
-def _units(subproblem: Subproblem) -> tuple[Scaling, Scaling]:
-    return subproblem.scaling, subproblem.units
+class _Watchdog:
+    """Lets the iterates wander for a few steps, but not for ever."""
+
+    def __init__(self, system: KKTSystem, start: Point) -> None:
+        self._system, self._best, self._least, self._waited = system, start, start.residual, 0
+
+    def barks(self, point: Point, units: Scaling) -> bool:
+        gained = point.residual < 0.5 * self._least
+        gained = gained or scaled_error(self._system, point, units) < 0.8 * scaled_error(self._system, self._best, units)
+        self._least = min(self._least, point.residual)
+        self._best, self._waited = (point, 0) if gained else (self._best, self._waited + 1)
+        return self._waited >= _PATIENCE
 
 
 def _search(
@@ -95,19 +98,14 @@ def _search(
 
 
 def _correct(system: KKTSystem, point: Point, factorization: Factorization) -> Point:
-    """Chord steps on the same active set: each costs one gradient, and must cut the error severalfold."""
-    if point.residual <= _GOOD_ENOUGH:
-        return point
-    basis, (rows, _), units = factorization
-    error = scaled_error(system, point, units)
-    for _ in range(8):
-        step = basis.solve(pad(point.value, len(rows)) * rows)[: system.size] * units.columns
-        trial = system.point(system.clip(point.z - step))
-        reached = scaled_error(system, trial, units)
-        if not reached < 0.5 * error:
+    """Chord steps on the same active set: each costs one gradient, and must cut the residual severalfold."""
+    basis, (rows, columns) = factorization
+    rate = 0.0
+    while rate <= _GOOD_RATE and point.residual > _GOOD_ENOUGH:
+        step = basis.solve(pad(point.value, len(rows)) * rows) * columns
+        trial = system.point(system.clip(point.z - step[: system.size]))
+        rate = trial.residual / point.residual
+        if not rate < 0.5:
             break
-        trial.bound_multipliers = np.where(basis.free, 0.0, pad(trial.value, len(rows)))[: system.variables]
-        point, error, rate = trial, reached, reached / error
-        if rate > 0.2 or point.residual <= _GOOD_ENOUGH:
-            break
+        trial.bound_multipliers, point = point.bound_multipliers, trial
     return point

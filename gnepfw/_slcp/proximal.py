@@ -39,7 +39,6 @@ def proximal_steps(kit: Toolkit, point: Point, most: int) -> Generator[Step, Non
             weight = max(4 * weight, 1e-6)
             if weight > 1e8:
                 return
-        assert subproblem.outcome is not None
         point = trial
         yield Step(point, 1.0, "regularized", subproblem.outcome.solver, subproblem.outcome.iterations)
         weight *= 0.1 if contraction < 0.1 else 0.4 if contraction < 0.5 else 1.0

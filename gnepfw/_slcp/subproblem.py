@@ -45,15 +45,12 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     Rows are first sized without the multipliers, whose units depend on them. That makes the result
     independent of the units of each cost and each constraint.
     """
-    linearization, n, size = system.linearization(point), system.variables, system.size
+    linearization, size = system.linearization(point), system.size
     matrix, magnitudes = linearization.matrix, linearization.magnitudes
-    sizes, prices = np.zeros(size), point.z.copy()
-    sizes[:n], prices[:n] = np.maximum(np.abs(point.x), 1.0), 0.0
+    sizes, prices = np.maximum(np.abs(point.z), 1.0) * system.is_variable, point.z * system.is_multiplier
     unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
     first = _row_sizes(magnitudes, sizes) + unpriced
-    first[size:] = 0.0
-    columns = _column_sizes(system, magnitudes, reciprocal(first, 0.0))
-    np.maximum(columns[n:], np.abs(point.multipliers), out=columns[n:])
+    columns = np.maximum(_column_sizes(system, magnitudes, pad(reciprocal(first[:size], 0.0), len(first))), np.abs(prices))
     full = extend(magnitudes, columns, 1.0)
     if len(full) > size:
         full[size:] = 1 / reciprocal(full[size:])
@@ -83,6 +80,8 @@ class Subproblem:
 
     __slots__ = ("_kit", "_plain", "distance", "lcp", "outcome", "point", "scaling", "units")
 
+    outcome: Outcome  # of the last call of `solve`
+
     def __init__(self, kit: Toolkit, point: Point, scaling: Scaling | None = None) -> None:
         size = kit.system.size
         self._kit = kit
@@ -92,7 +91,6 @@ class Subproblem:
         self.units = Scaling(self.scaling.rows[:size], self.scaling.columns[:size])  # without the helpers
         self.lcp = lcp = self.scaling.apply(self._plain)
         self.distance = largest(np.abs(natural(lcp.q, -lcp.lower, lcp.upper)))
-        self.outcome: Outcome | None = None
 
     def solve(self, regularization: float = 0.0, *, thorough: bool = False) -> Direction | None:
         """A positive regularization shortens the step, and lets it break the linearized constraints."""

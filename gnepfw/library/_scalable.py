@@ -118,20 +118,27 @@ def vehicles(size: int = 4, steps: int = 50) -> Game:
     carry = np.block([[eye, zero], [TIME_STEP * eye, eye]])
     push = np.hstack([TIME_STEP**2 / 2 * eye, TIME_STEP * eye])
 
+    # Rows of the plan run over vehicles, then steps. Row numbers below `size` stand for the present state.
+    rows = np.arange(size * steps).reshape(size, steps)
+    vehicle = np.arange(size).repeat(steps).tolist()
+    earlier = np.column_stack([np.arange(size), size + rows[:, :-1]]).ravel().tolist()
+    one, other = rows[first].ravel().tolist(), rows[second].ravel().tolist()
+
     def plan(x: Any) -> Any:
-        return x["vehicles"].reshape(size, steps, 6)
+        return x["vehicles"].reshape(size * steps, 6)
 
     def cost(x: Any) -> Any:
-        wanted = np.concatenate([x["goal"], np.zeros((size, 4))], axis=1)[:, None]
-        return (np.array([1, 1, 0.5, 0.5, 1, 1]) * (plan(x) - wanted) ** 2).sum(axis=(1, 2))
+        distance = ((plan(x)[:, :2] - x["goal"][vehicle, :]) ** 2).sum(axis=1)
+        effort = plan(x)[:, 2:] ** 2 @ np.array([0.5, 0.5, 1, 1])
+        return (distance + effort).reshape(size, steps).sum(axis=1)
 
     def dynamics(x: Any) -> Any:
-        state, acceleration = plan(x)[:, :, :4], plan(x)[:, :, 4:]
-        before = np.concatenate([x["state"][:, None], state[:, :-1]], axis=1)
-        return state - (before.reshape(-1, 4) @ carry + acceleration.reshape(-1, 2) @ push).reshape(size, steps, 4)
+        state, acceleration = plan(x)[:, :4], plan(x)[:, 4:]
+        before = np.concatenate([x["state"], state])[earlier, :]
+        return (state - before @ carry - acceleration @ push).reshape(size, 4 * steps)
 
     def squared_distance(x: Any) -> Any:
-        return ((plan(x)[first, :, :2] - plan(x)[second, :, :2]) ** 2).sum(axis=2)
+        return ((plan(x)[one, :2] - plan(x)[other, :2]) ** 2).sum(axis=1).reshape(-1, steps)
 
     game = Game("vehicles")
     game.add_parameter("state", np.hstack([home, 0 * home]))

@@ -5,96 +5,95 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
 import gnepfw as gf
-from gnepfw.plugin import Point, Run, Step, as_positive, fischer_burmeister, fischer_burmeister_slopes
+from gnepfw.plugin import Point, Run, Step, as_positive, damped_least_squares
 
-from ._newton import Array, search
-
+Array = NDArray[np.float64]
 _LARGEST_ESTIMATE = 1e6
 _LARGEST_PENALTY = 1e10
 
 
 @dataclass(frozen=True)
 class AugmentedLagrangian(gf.Algorithm):
-    """Solves a sequence of Nash games in which the constraints are penalized, and updates the multipliers.
+    """Solves a sequence of unconstrained Nash games by Levenberg-Marquardt, and updates the multipliers.
 
-    Bounds are kept, not penalized, and early games are solved only roughly. The `penalty` is multiplied by
-    `growth` whenever infeasibility has not fallen tenfold. Each inner step counts as an iteration.
+    Unlike the original it solves early games only roughly. The penalty is multiplied by `growth`
+    whenever infeasibility has not fallen by that factor: by default 10, or 2 past 100 variables.
+    Each inner step counts as an iteration.
     """
 
-    penalty: float = 10.0
-    growth: float = 10.0
+    growth: float | None = None
     differentiator: Any = "auto"
 
     def __post_init__(self) -> None:
-        as_positive(self.penalty, "penalty")
-        as_positive(self.growth, "growth")
+        if self.growth is not None and as_positive(self.growth, "growth") <= 1:
+            raise gf.GnepError(f"growth must exceed 1, not {self.growth!r}")
 
     def iterate(self, run: Run) -> Iterator[Step]:
-        point, penalty, before = run.start, self.penalty, math.inf
+        growth = self.growth or (10.0 if run.system.variables <= 100 else 2.0)
+        point, penalty, before = run.start, growth, math.inf
+        estimates = np.concatenate([point.multipliers, np.zeros(2 * run.system.variables)])
         for _ in range(100):
-            estimates = point.multipliers.clip(-_LARGEST_ESTIMATE, _LARGEST_ESTIMATE)
-            point = yield from _Penalized(run, estimates, penalty).solve(point)
-            infeasibility = float(np.linalg.norm(point.multipliers - estimates)) / penalty
-            if infeasibility > 0.1 * before:
-                penalty = min(penalty * self.growth, _LARGEST_PENALTY)
-            before = infeasibility
+            point, prices, _ = yield from _Penalized(run, estimates, penalty).solve(point)
+            infeasibility = float(np.linalg.norm(prices - estimates)) / penalty
+            if infeasibility > before / growth:
+                penalty = min(penalty * growth, _LARGEST_PENALTY)
+            before, estimates = infeasibility, prices.clip(-_LARGEST_ESTIMATE, _LARGEST_ESTIMATE)
+
+
+class _Iterate(NamedTuple):
+    point: Point
+    prices: Array  # of the constraints, then of the lower and the upper bounds
+    gradient: Array
 
 
 class _Penalized:
-    """The Nash game in x alone, with the multipliers `max(0, estimates + penalty G(x))`."""
+    """The Nash game in x alone, whose prices are `max(0, estimates + penalty * violations)`."""
 
     def __init__(self, run: Run, estimates: Array, penalty: float) -> None:
         self._run, self._estimates, self._penalty = run, estimates, penalty
+        self._floor = np.concatenate([run.system.lower[run.system.variables :], np.zeros(2 * run.system.variables)])
 
-    def solve(self, point: Point) -> Generator[Step, None, Point]:
-        system, model, n = self._run.system, self._run.system.model, self._run.system.variables
-
-        def trial(step: Array) -> tuple[Point, float]:
-            self._run.checkpoint()
-            moved = self._priced(system.point(system.clip(np.concatenate([point.x + step, point.multipliers]))))
-            error = fischer_burmeister(moved.stationarity, moved.x - model.lower, model.upper - moved.x)
-            return moved, float(error @ error) if moved.finite else math.inf
-
-        point = self._priced(point)
-        merits: list[float] = []
-        while len(merits) < 30:
-            arguments = (point.stationarity, point.x - model.lower, model.upper - point.x)
-            error, slopes = fischer_burmeister(*arguments), fischer_burmeister_slopes(*arguments)
-            merits.append(float(error @ error))
-            full, active = system.jacobian(point), (point.multipliers > system.lower[n:]).nonzero()[0] + n
-            matrix = full[:n, :n] - self._penalty * (full[:n][:, active] @ full[active][:, :n])
-            found = search(_newton(matrix, slopes, error), matrix, slopes, error, max(merits[-3:]), trial)
-            if found is None:
+    def solve(self, point: Point) -> Generator[Step, None, _Iterate]:
+        system, n, m = self._run.system, self._run.system.variables, len(point.multipliers)
+        here, damping = self._priced(point), 1e-2
+        size = first = self._size(here)
+        for _ in range(100):
+            full, active = system.jacobian(here.point), here.prices > self._floor
+            held = active[:m].nonzero()[0] + n
+            matrix = full[:n, :n] - self._penalty * (full[:n][:, held] @ full[held][:, :n])
+            on_bounds = self._penalty * active[m:].reshape(2, n).sum(axis=0, dtype=float)
+            while damping < 1e12:
+                self._run.checkpoint()
+                step, _ = damped_least_squares(matrix, on_bounds, np.ones(n), here.gradient, damping * size)
+                trial = self._priced(system.point(np.concatenate([here.point.x + step, here.point.multipliers])))
+                if self._size(trial) < size:
+                    break
+                damping *= 10
+            else:
+                yield Step(here.point, 0.0, "multiplier_update")
                 break
-            point, merit, length = found
-            yield Step(point, length, "augmented_lagrangian")
-            change = float(np.linalg.norm(point.multipliers - self._estimates)) / self._penalty
-            if merit**0.5 <= max(min(0.1 * change, 0.1 * merits[0] ** 0.5), 1e-10):
-                return point
-        yield Step(point, 0.0, "multiplier_update")
-        return point
+            here, size, before, damping = trial, self._size(trial), size, max(damping / 10, 1e-12)
+            yield Step(here.point, 1.0, "augmented_lagrangian")
+            change = float(np.linalg.norm(here.prices - self._estimates)) / self._penalty
+            if size <= max(0.1 * min(change, first), 1e-10) or size > 0.9999 * before:
+                break
+        return here
 
-    def _priced(self, point: Point) -> Point:
-        system = self._run.system
-        z = system.clip(np.concatenate([point.x, self._estimates + self._penalty * point.violations]))
-        return point if np.array_equal(z, point.z) else system.point(z)
+    def _priced(self, point: Point) -> _Iterate:
+        system, x, m = self._run.system, point.x, len(point.multipliers)
+        violations = np.concatenate([point.violations, system.model.lower - x, x - system.model.upper])
+        prices = np.maximum(self._estimates + self._penalty * violations, self._floor)
+        if not np.array_equal(prices[:m], point.multipliers):
+            point = system.point(np.concatenate([x, prices[:m]]))
+        lower, upper = prices[m:].reshape(2, -1)
+        return _Iterate(point, prices, point.stationarity - lower + upper)
 
-
-def _newton(matrix: Any, slopes: tuple[Array, Array], error: Array) -> Array | None:
-    direct, through = slopes
-    step: Array
-    try:
-        if isinstance(matrix, np.ndarray):
-            step = np.linalg.solve(matrix * through[:, None] + np.diag(direct + 1e-10), -error)
-        else:
-            jacobian = sparse.diags_array(through) @ matrix + sparse.diags_array(direct + 1e-10)
-            step = sparse.linalg.splu(jacobian.tocsc()).solve(-error)
-    except (np.linalg.LinAlgError, RuntimeError):
-        return None
-    return step
+    @staticmethod
+    def _size(iterate: _Iterate) -> float:
+        return float(np.linalg.norm(iterate.gradient)) if iterate.point.finite else math.inf

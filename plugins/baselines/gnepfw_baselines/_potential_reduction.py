@@ -63,6 +63,10 @@ class PotentialReduction(gf.Algorithm):
                     break
                 length /= 2
                 if length < 1e-12:
+                    # Rounding ends the path before a degenerate solution is sharp; its active set is known.
+                    if (last := lcp.polish(np.zeros(lcp.size), 1e-12)) is not None:
+                        point = system.point(system.clip(point.z + last[: system.size]))
+                        yield from [Step(point, 1.0, "crossover")] * point.finite
                     return
             point, (gaps, duals), potential, mean = trial, moved, reached, next_mean
             yield Step(point, length, "potential_reduction")

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import gnepfw as gf
-from gnepfw.plugin import Point, Run, Step, as_count, fischer_burmeister, fischer_burmeister_slopes
+from gnepfw.plugin import Point, Run, Step, as_count, damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
 
-from ._newton import Array, search
+Array = NDArray[np.float64]
+Trial = Callable[[Array], tuple[Point, float]]
 
 
 @dataclass(frozen=True)
 class Semismooth(gf.Algorithm):
-    """Newton's method on the Fischer-Burmeister form of the KKT system, with a nonmonotone search.
+    """Newton's method on the Fischer-Burmeister form of the KKT system.
 
     Unlike the original it keeps x within its bounds, and falls back on Levenberg-Marquardt, not on the
-    gradient. The search compares with the worst of the last `window` merits.
+    gradient. A `window` above 1 makes the search nonmonotone.
     """
 
-    window: int = 5
+    window: int = 1
     differentiator: Any = "auto"
 
     def __post_init__(self) -> None:
@@ -49,8 +51,31 @@ class Semismooth(gf.Algorithm):
             divisor = np.maximum(through, 1e-12)
             solve = lcp.factorize(direct / divisor + 1e-10)
             newton = None if solve is None else solve(-error / divisor)
-            found = search(newton, lcp.M, (direct, through), error, max(merits[-self.window :]), trial)
+            found = _search(newton, lcp.M, (direct, through), error, max(merits[-self.window :]), trial)
             if found is None:
                 return
             point, _, length = found
             yield Step(point, length, "semismooth")
+
+
+def _search(
+    newton: Array | None, matrix: Any, slopes: tuple[Array, Array], error: Array, reference: float, trial: Trial
+) -> tuple[Point, float, float] | None:
+    """The new point, its merit and the step length. The merit is the squared norm of `error`.
+
+    The Newton direction gets a few halvings. Then Levenberg-Marquardt directions take over, which turn
+    towards steepest descent as their damping grows.
+    """
+    merit = float(error @ error)
+    if newton is not None and np.isfinite(newton @ newton):
+        for length in (1.0, 0.5, 0.25, 0.125, 0.0625):
+            point, reached = trial(length * newton)
+            if reached <= reference - 1e-4 * length * merit:
+                return point, reached, length
+    for damping in (1e-3, 1e-1, 1e1, 1e3, 1e6):
+        step, slope = damped_least_squares(matrix, *slopes, error, damping * min(merit**0.5, 1.0))
+        for length in (1.0, 0.5, 0.25, 0.1):
+            point, reached = trial(length * step)
+            if reached < reference + 1e-4 * length * slope:
+                return point, reached, length
+    return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
@@ -34,14 +35,15 @@ class Halving(gf.Globalizer):
 
     def step(self, search: Search) -> Point | None:
         merit = _merits.for_iteration(self.merit, self.rho, search)
-        references = self._references(search)
-        reference = merit(next(references), search)
+        references, reference = self._references(search), -math.inf
         for length, trial in _finite_trials(search, self.shortest):
+            if length == 1.0 and self._excuses(search, trial):
+                return trial
             needed = merit(trial, search) / (1 - self.eta * length)
-            # Older points are measured anew, since units and rho change, but only if it comes to that.
-            while not needed <= reference and (older := next(references, None)):
-                reference = max(reference, merit(older, search))
-            if needed <= reference or (length == 1.0 and self._excuses(search, trial)):
+            # Earlier points are measured anew, since units and rho change, but only if it comes to that.
+            while not needed <= reference and (earlier := next(references, None)):
+                reference = max(reference, merit(earlier, search))
+            if needed <= reference:
                 return trial
         return None
 

@@ -1,0 +1,247 @@
+"""gnepfw against its rivals, side by side in one run on one thread.
+
+    python benchmarks/speed.py [SECTION ...]
+
+Each section prints the rows of the table in docs/benchmarks.md. Every answer that counts is checked by
+`planted.kkt_error` or by a closed form.
+"""
+
+import argparse
+import importlib.util
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from statistics import geometric_mean, median
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"  # before NumPy loads
+
+import casadi as ca
+import ipopt_peer
+import nashopt_peer
+import numpy as np
+from planted import from_problem, kkt_error
+from scipy import linalg, sparse
+
+import gnepfw as gf
+from gnepfw.library._scalable import network_data
+
+BASELINES = ["potential_reduction", "semismooth", "augmented_lagrangian"]
+
+
+def race(*contenders, repeats=5, burst=1):
+    """Each function's least time and last result. They take turns, so that a slow spell hits them all.
+
+    A turn is `burst` calls in a row, so that short calls are not timed on caches that a rival just emptied.
+    """
+    times, results = [np.inf] * len(contenders), [None] * len(contenders)
+    for _ in range(repeats):
+        for index, contender in enumerate(contenders):
+            for _ in range(burst):
+                began = time.perf_counter()
+                results[index] = contender()
+                times[index] = min(times[index], time.perf_counter() - began)
+    return times, results
+
+
+def row(work, measured):
+    print(f"| {work} | {measured} |", flush=True)
+
+
+def is_right(problem, x):
+    with np.errstate(all="ignore"):
+        return kkt_error(from_problem(problem), x) <= 1e-5
+
+
+def standard_run(name, x0):
+    problem = gf.library.get(name)
+    solver, peer = gf.init(problem), ipopt_peer.Peer(problem)
+    times, results = race(
+        lambda: solver.solve(x0=x0),
+        lambda: peer.solve(x0),
+        lambda: gf.solve(problem, x0=x0),
+        lambda: ipopt_peer.Peer(problem).solve(x0),
+        burst=3,
+    )
+    return times, results[0], results[0].success and is_right(problem, results[0].x), is_right(problem, results[1])
+
+
+def standard():
+    runs = {(name, x0): standard_run(name, x0) for name in gf.library.names() for x0 in gf.library.info(name).starts}
+    both = {run: times for run, (times, _, ours, theirs) in runs.items() if ours and theirs}
+    solved = [sum(result[index] for result in runs.values()) for index in (2, 3)]
+    row("Standard runs solved", f"{solved[0]} of {len(runs)}; IPOPT {solved[1]}")
+    for work, first in (("cold solve of a built game", 0), ("building included", 2)):
+        ratios = {run: times[first + 1] / times[first] for run, times in both.items()}
+        worst = min(ratios, key=ratios.get)
+        ours, theirs = (1e3 * median(times[first + side] for times in both.values()) for side in (0, 1))
+        row(
+            f"Standard runs, {work}",
+            f"{geometric_mean(ratios.values()):.1f} times faster than IPOPT; least {ratios[worst]:.2f} "
+            f"({worst[0]}); medians {ours:.2f} ms and {theirs:.1f} ms",
+        )
+    row("Hessian evaluations", sum(result[1].stats.hessian_evaluations for result in runs.values()))
+
+
+def baselines():
+    comparison = gf.compare(["slcp", *BASELINES], repeats=15)
+    fastest = comparison.ratios()["slcp"].count(1.0)
+    row("Against the three baselines", f"fastest on {fastest} of 60")
+    print(comparison)
+
+
+def nashopt():
+    if importlib.util.find_spec("nashopt") is None:
+        row("Against nashopt", "not installed: pip install nashopt qpsolvers")
+        return
+    results = []
+    for name in nashopt_peer.GAMES:
+        problem = gf.library.get(name)
+        for x0 in gf.library.info(name).starts:
+            contenders = (lambda p=problem, s=x0: gf.solve(p, x0=s), lambda p=problem, s=x0: nashopt_peer.solve(p, s))
+            times, (_, theirs) = race(*contenders, repeats=2)
+            results.append((*times, is_right(problem, theirs)))
+    ratio = geometric_mean(theirs / ours for ours, theirs, right in results if right)
+    row(
+        f"Against nashopt, on the {len(results)} runs that it can state, building included",
+        f"{ratio:.0f} times faster; it solves {sum(r[2] for r in results)}, in a median {median(r[1] for r in results):.2f} s",
+    )
+
+
+def resolve_ratio(problem, x0):
+    name, value = next(iter(problem.describe().parameters.items()))
+    cold, warm = gf.init(problem, parameters={name: 1.01 * value}), gf.init(problem)
+    times = []
+    for _ in range(15):
+        warm.solve(x0=x0, parameters={name: value})
+        pair, results = race(lambda: warm.solve(parameters={name: 1.01 * value}), lambda: cold.solve(x0=x0), repeats=1)
+        assert all(result.success for result in results)
+        times.append(pair)
+    again, anew = np.min(times, axis=0)
+    return anew / again
+
+
+def resolve():
+    ratios = {}
+    for name in gf.library.names():
+        problem = gf.library.get(name)
+        if not gf.init(problem)._system.affine:
+            ratios |= {(name, x0): resolve_ratio(problem, x0) for x0 in gf.library.info(name).starts}
+    row(
+        f"Re-solve after a 1% change, {len(ratios)} nonlinear runs",
+        f"{geometric_mean(ratios.values()):.1f} times faster than cold (from {min(ratios.values()):.1f} to {max(ratios.values()):.0f})",
+    )
+
+
+def network_by_ipopt(size):
+    """The same KKT system, written by hand with totals and line prices as variables to keep it sparse."""
+    data = network_data(size)
+    firms, n = len(data.capacity), data.market.size
+    towns, lines = data.into_markets.shape[0], data.over_lines.shape[0]
+    of_firm = sparse.kron(sparse.eye_array(firms), np.ones((1, n // firms)))
+    S, L, P = (ca.DM(sparse.csc_matrix(matrix)) for matrix in (data.into_markets, data.over_lines, of_firm))
+    sizes = (n, n, firms, lines, lines, towns, lines)
+    x, floor, plant, up, down, total, flow = blocks = [ca.MX.sym("block", size) for size in sizes]
+    price = ca.DM(data.intercept) - data.price_slope * total
+    stationarity = data.unit_cost.ravel() + (data.cost_slope + data.price_slope) * x - S.T @ price
+    stationarity += P.T @ plant + L.T @ (up - down) - floor
+    gap = ca.dot(x, floor) + ca.dot(plant, data.capacity - P @ x)
+    gap += ca.dot(up, data.line_limit - flow) + ca.dot(down, data.line_limit + flow)
+    rows = ca.vertcat(stationarity, S @ x - total, L @ x - flow, P @ x - data.capacity)
+    options = ipopt_peer.OPTIONS | {"ipopt": ipopt_peer.OPTIONS["ipopt"] | {"max_wall_time": 300.0}}
+    solver = ca.nlpsol("kkt", "ipopt", {"x": ca.vcat(blocks), "f": gap, "g": rows}, options)
+    result = solver(
+        x0=np.repeat([0, 1, 1, 1, 1, 0, 0], sizes),
+        lbx=np.repeat([0, 0, 0, 0, 0, -np.inf, -data.line_limit], sizes),
+        ubx=np.repeat([*[np.inf] * 6, data.line_limit], sizes),
+        lbg=np.repeat([0, -np.inf], [n + towns + lines, firms]),
+        ubg=0,
+    )
+    return result["x"].full().ravel()[:n], solver.stats()["return_status"]
+
+
+def measure_large(name, size):
+    """Runs in a process of its own, so that the peak memory is this game's."""
+    gf.solve(gf.library.get(name, 300), variational=True)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    (seconds,), (solution,) = race(lambda: gf.solve(gf.library.get(name, size), variational=True), repeats=3)
+    assert solution.success
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(json.dumps([seconds, peak / 1e6, (peak - before) / 1e6]))
+
+
+def large():
+    for name in ("cournot", "network"):
+        small, big = (
+            json.loads(subprocess.check_output([sys.executable, __file__, "--measure", name, str(size)]))
+            for size in (10_000, 100_000)
+        )
+        row(f"`{name}`, 100,000 variables, built and solved", f"{big[0]:.1f} s and {big[1]:.2f} GB")
+        row(f"`{name}`, from 10,000 to 100,000", f"{big[0] / small[0]:.1f} times the time, {big[2] / small[2]:.1f} times the added memory")
+
+
+def network():
+    size = 100_000
+    contenders = (lambda: gf.solve(gf.library.get("network", size), variational=True), lambda: network_by_ipopt(size))
+    (ours, theirs), (solution, (x, status)) = race(*contenders, repeats=1)
+    row(
+        "`network`, 100,000 variables, against IPOPT",
+        f"{theirs / ours:.0f} times faster ({theirs:.0f} s, {status}); the answers differ by {np.abs(solution.x - x).max():.0e}",
+    )
+
+
+def vehicles():
+    problem = gf.library.get("vehicles")
+    solver = gf.init(problem, variational=True)
+    solution = solver.solve()
+    cold, warm = (ipopt_peer.Peer(problem, True, warm, ["state"]) for warm in (False, True))
+    cold.solve(solution.x, p=solution["state"].ravel())
+    warm.last, times, apart = cold.last, [], 0.0
+    for _ in range(40):
+        state = solution["vehicles"][:, :4]
+        pair, (solution, x) = race(
+            lambda s=state: solver.solve(parameters={"state": s}), lambda s=state: warm.resolve(p=s.ravel()), repeats=1
+        )
+        assert solution.success
+        times.append(pair)
+        apart = max(apart, np.abs(solution.x - x).max())
+    ours, theirs = np.transpose(times)
+    row(
+        "`vehicles`, 40 receding-horizon re-solves",
+        f"{theirs.sum() / ours.sum():.0f} times faster than warm IPOPT in total, least {(theirs / ours).min():.1f}; "
+        f"the plans differ by at most {apart:.0e}",
+    )
+
+
+def dense():
+    problem = gf.library.get("dense_lq", 2000)
+    matrix = np.random.default_rng(0).normal(size=(2000, 2000))
+    (lu, ours), (_, solution) = race(lambda: linalg.lu_factor(matrix, check_finite=False), lambda: gf.solve(problem), repeats=3)
+    assert solution.success
+    row("`dense_lq`, 2,000 variables, built and solved", f"{ours / lu:.1f} times one dense LU")
+
+
+def sweep():
+    problem, grid = gf.library.get("A16a"), {"capacity": np.linspace(50, 250, 10_000)}
+    times, results = race(*(lambda jobs=jobs: gf.sweep(problem, grid, n_jobs=jobs) for jobs in (1, 2)), repeats=2)
+    assert all(solution.success for result in results for solution in result)
+    row("Sweep of A16a over 10,000 capacities", f"{times[0]:.1f} s on one worker; two are {times[0] / times[1]:.1f} times faster")
+
+
+SECTIONS = {f.__name__: f for f in (standard, baselines, nashopt, resolve, large, network, vehicles, dense, sweep)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()}")
+    if arguments.measure:
+        measure_large(arguments.measure[0], int(arguments.measure[1]))
+    else:
+        for section in arguments.sections or SECTIONS:
+            SECTIONS[section]()
