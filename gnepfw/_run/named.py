@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import GnepError, unknown
+from .._inputs import as_array
 from .._kkt.system import KKTSystem
 from .._model.model import ConstraintBlock, Model
 from .._types import Indices, Vector
@@ -82,26 +86,38 @@ def multipliers(system: KKTSystem, values: Vector) -> dict[str, dict[str, Any]]:
 
 def multiplier_vector(system: KKTSystem, named: Mapping[str, Mapping[str, Any]]) -> Vector:
     """The reverse of `multipliers`, as far as names and shapes fit; the rest are zero."""
+    sums, norms = np.zeros((2, len(system.pricing)))
+    for name, prices in named.items():
+        for player, price in prices.items():
+            with contextlib.suppress(GnepError):
+                sums += _gathered(system, name, player, price, 1)
+                norms += _gathered(system, name, player, 1.0, 2)
+    values = np.nan_to_num(sums / np.maximum(norms, 1e-300))
+    return np.maximum(values * _reported_signs(system), system.lower[system.variables :])
+
+
+def multiplier_weights(system: KKTSystem, named: Mapping[str, Mapping[str, Any]]) -> Vector:
+    """Weights on the flat multipliers that equal these weights on the named ones."""
+    parts = (_gathered(system, name, who, weight, 1) for name, table in named.items() for who, weight in table.items())
+    return sum(parts, np.zeros(len(system.pricing))) * _reported_signs(system)
+
+
+def _gathered(system: KKTSystem, name: str, player: str, value: Any, power: int) -> Vector:
+    """For each multiplier, the sum of the entries of `value` that show it, times their share to a power."""
     model, pricing = system.model, system.pricing
-    values = np.zeros(len(pricing))
-    for name, block in model.constraints.items():
-        own = _entries(system, block)
-        rows, holders = pricing.row[own] - block.rows.start, pricing.holder[own]
-        for player, saved in named.get(name, {}).items():
-            holder = model.players.get(player)
-            count = 1 if holder is None or block.constraint.each else holder.player.count
-            if holder is None or np.size(saved) != count * (block.rows.stop - block.rows.start) or not len(own):
-                continue
-            table = np.reshape(saved, (count, -1))
-            if block.constraint.each is not None:
-                values[own] = table[0, rows]
-            elif name in model.common:
-                felt = pricing.weights[holders[0] - model.player_count, holder.members.start]
-                values[own] = table[0, rows] / felt if felt else values[own]
-            else:
-                mine = (holders >= holder.members.start) & (holders < holder.members.stop)
-                values[own[mine]] = table[holders[mine] - holder.members.start, rows[mine]]
-    return np.maximum(np.nan_to_num(values * _reported_signs(system)), system.lower[model.size :])
+    if name not in model.constraints:
+        raise unknown("constraint", name, model.constraints)
+    block, holder = model.constraints[name], model.player(player, f"multipliers[{name!r}]")
+    own, result = _entries(system, block), np.zeros(len(pricing))
+    members = () if block.constraint.each else holder.player.shape[: holder.player.family]
+    table = as_array(value, f"multipliers[{name!r}][{player!r}]", members + block.shape).reshape(math.prod(members), -1)
+    rows, holders = pricing.row[own] - block.rows.start, pricing.holder[own]
+    if name in model.common and len(own):
+        result[own] = (pricing.weights[holders[0] - model.player_count, holder.members] ** power @ table)[rows]
+    else:
+        mine = (holders >= holder.members.start) & (holders < holder.members.stop)
+        result[own[mine]] = table[(holders[mine] - holder.members.start) * bool(members), rows[mine]]
+    return result
 
 
 def condition_name(system: KKTSystem, index: int, value: float) -> str:

@@ -31,23 +31,24 @@ class Factorization(NamedTuple):
     scaling: Scaling
 
 
-def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, resume: bool = False) -> Steps:
+def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, opening: bool = False) -> Steps:
     """Iterate until a subproblem or a search fails. If `guarded`, add corrections and a watchdog.
 
-    With `resume`, first try the factorization that the solve before this one left behind.
+    `opening` marks a solve's first phase, which may use the factorization that the last solve left behind.
     """
     system, watchdog = kit.system, _Watchdog(kit.system, point)
     memory: dict[str, object] = {}
-    if resume and (earlier := kit.memory.get("factorization")):
+    if opening and (earlier := kit.memory.get("factorization")):
         corrected = _correct(system, point, earlier)
         if corrected is not point:
             point = corrected
             yield Step(point, 1.0, "correction")
+    thorough = not guarded or (opening and system.affine)  # an affine game is its first subproblem
     while True:
         kit.memory.pop("factorization", None)
         subproblem = Subproblem(kit, point)
-        direction = subproblem.solve(thorough=not guarded or system.affine)
-        first = subproblem.outcome
+        direction = subproblem.solve(thorough=thorough)
+        first, thorough = subproblem.outcome, not guarded
         # On a sparse system, a second try costs more than the whole interior path.
         if direction is None and guarded and not (subproblem.lcp.is_sparse and kit.chain.has_inexact):
             direction = subproblem.solve(_REGULARIZATION)

@@ -22,7 +22,7 @@ _RESTART_BUDGET = 20_000  # restarts times unknowns: in many dimensions, random 
 def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> Steps:
     """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
     system = kit.system
-    first_reason = yield from exact_steps(kit, start, resume=True)
+    first_reason = yield from exact_steps(kit, start, opening=True)
     yield from _interior(kit, start, balance(system, start), inner=3)
     units = natural_units(system, start)
     unpriced = system.point(np.concatenate([start.x, 0 * start.multipliers]))

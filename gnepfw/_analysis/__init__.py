@@ -1,0 +1,1 @@
+"""What a modeller asks after a solve: is it right, is it stable, what if, and are there others?"""

@@ -1,0 +1,107 @@
+"""Are there others? A seeded search for distinct equilibria, which claims no completeness."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import GnepError, GnepWarning
+from .._inputs import as_count
+from .._kkt.system import KKTSystem
+from .._model.problem import Problem
+from .._run.solution import Solution
+from .._run.solver import Solver, init
+from .._run.starting import start_vector
+from .._slcp.units import natural_units
+from .._types import Vector
+from .local import LocalModel
+from .verify import verify
+
+_SAME = 1e-5  # distances are relative to the variables' sizes
+_SPACING = 0.01  # between the points that stand for a continuum
+_MOST_FROM_CONTINUA = 20
+_ITERATIONS = 40  # another start is a better use of time than a long struggle
+
+
+def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int = 12, **options: Any) -> list[Solution]:
+    """Distinct equilibria that pass `verify`, ordered by their joint vectors. There may be more.
+
+    starts: how many random starts, each with its own guess of which constraints bind.
+    weights: how many sets of Rosen weights to try, where players share constraints and have their own
+        multipliers. A continuum is represented by at most 20 points.
+    options: passed on to `solve`, such as `variational` or `parameters`.
+    """
+    random = np.random.default_rng(as_count(seed, "seed", 0))
+    starts, weights = as_count(starts, "starts", 0), as_count(weights, "weights", 0)
+    first = init(game, **options).solve()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", GnepWarning)  # the first build has given them
+        options = {**options, "max_iterations": options.get("max_iterations") or _ITERATIONS}
+        solver = init(game, **options)
+        system, point = first._built.system, first._built.point
+        if not point.finite:
+            raise GnepError(first.message)
+        sizes = natural_units(system.fresh(system.parameters), point).columns[: system.size]
+        found = _Collection(game, sizes[: system.variables])
+        found.offer(first)
+        for solution in _by_weights(game, solver, options, weights, sizes, random):
+            found.offer(solution)
+        for _ in range(starts):
+            found.offer(solver._solve_from(_random_start(system, point.x, sizes, random)))
+    return sorted(found.solutions, key=lambda solution: solution.x.round(9).tolist())
+
+
+class _Collection:
+    def __init__(self, game: Problem, sizes: Vector) -> None:
+        self.solutions: list[Solution] = []
+        self._game, self._sizes = game, sizes
+        self._seen: list[Vector] = []
+        self._from_continua = 0
+
+    def offer(self, solution: Solution) -> None:
+        if not solution.success:
+            return
+        scale = np.minimum(self._sizes, 1 + np.abs(solution.x)) + np.abs(solution.x)
+        distance = min((np.abs((solution.x - x) / scale).max() for x in self._seen), default=np.inf)
+        if distance <= _SAME:
+            return
+        isolated = LocalModel(solution).strongly_regular
+        if not isolated and (distance <= _SPACING or self._from_continua >= _MOST_FROM_CONTINUA):
+            return
+        self._seen.append(solution.x)
+        if verify(self._game, solution).is_equilibrium:
+            self.solutions.append(solution)
+            self._from_continua += not isolated
+
+
+def _random_start(system: KKTSystem, centre: Vector, sizes: Vector, random: np.random.Generator) -> Vector:
+    n, lower, upper = system.variables, system.model.lower, system.model.upper
+    reach = np.where(np.isfinite(upper - lower), np.inf, (sizes[:n] + np.abs(centre)) * 10 ** random.uniform(-0.5, 1))
+    x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
+    # Equilibria that a plain start never reaches often differ in which bounds and constraints hold.
+    corner = np.where(random.random(n) < 0.5, lower, upper)
+    x = np.where((random.random(n) < random.uniform(-0.3, 0.6)) & np.isfinite(corner), corner, x)
+    count = system.size - n
+    prices = sizes[n:] * 10 ** random.uniform(-1, 2, count) * (random.random(count) < random.random())
+    return np.concatenate([x, prices])
+
+
+def _by_weights(
+    game: Problem, solver: Solver, options: dict[str, Any], count: int, sizes: Vector, random: np.random.Generator
+) -> Iterator[Solution]:
+    """Normalized equilibria, each restated with a multiplier a player."""
+    system = solver._system
+    model, holders = system.model, system.pricing.holder
+    shared = len(set(zip(system.pricing.row, system.pricing.sign, strict=True))) < len(holders)
+    for number in range(count if shared and not model.common else 0):
+        drawn = 10 ** random.uniform(-1.5, 1.5, model.player_count) if number else np.ones(model.player_count)
+        weighted = init(game, **{**options, "variational": {name: drawn[b.members] for name, b in model.players.items()}})
+        other = weighted._system
+        units = np.concatenate([sizes[: model.size], np.full(len(other.pricing), np.median(sizes[model.size :]))])
+        for attempt in range(3):
+            z = _random_start(other, model.start, units, random) if attempt else start_vector(other, model.start)[0]
+            if (solution := weighted._solve_from(z)).success:
+                yield solver.solve(x0=solution)

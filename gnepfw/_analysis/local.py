@@ -1,0 +1,109 @@
+"""The KKT system linearized at a solution: what is active, and whether the rest is nonsingular."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from .._errors import GnepError
+from .._kkt.bordered import dense, pad
+from .._lcp.factorization import Solve
+from .._run.solution import Solution
+from .._slcp.subproblem import balance
+from .._types import Mask, Vector
+
+MOST_WEAK = 12  # the exact tests take 2^this steps
+_ZERO = 1e-6  # in balanced units
+_SINGULAR = 1e-8
+_SHIFT = 1e-11
+
+
+class LocalModel:
+    """Everything is in balanced units, and includes any helper unknowns.
+
+    `free` marks the unknowns off their bounds, and `weak` those on a bound with nothing holding them there.
+    """
+
+    def __init__(self, solution: Solution) -> None:
+        if not isinstance(solution, Solution):
+            raise GnepError(f"expected a Solution from solve, not {solution!r:.60}")
+        origin = solution._built
+        self.system = system = origin.system.fresh(origin.system.parameters)
+        self.point = point = system.point(origin.point.z)
+        self.scaling = balance(system, point)
+        self.lcp = lcp = self.scaling.apply(system.linearize(point))
+        on_bound = (np.minimum(-lcp.lower, lcp.upper) <= _ZERO) & self._unscaled_gap_is_small()
+        self.free: Mask = ~on_bound
+        self.weak: Mask = on_bound & (np.abs(lcp.q) <= _ZERO) & (lcp.lower < lcp.upper)
+        self.inward: Vector = np.where(-lcp.lower <= lcp.upper, 1.0, -1.0)[self.weak]
+        self._solve: Solve | None = lcp.factorize(_SHIFT, self.free)
+
+    def solve(self, right: Vector, transposed: bool = False) -> Vector:
+        """Solve in the free unknowns. If the matrix is singular, check the result."""
+        result = np.zeros(len(right))
+        if self._solve is not None:
+            matrix = self.lcp.M.T if transposed else self.lcp.M
+            for _ in range(3):
+                result += self._solve(right - matrix @ result, transposed)
+        return result
+
+    @cached_property
+    def uncertainty(self) -> float:
+        """Singular values below this mean nothing: at x = 1e-9, x^4 is not strictly convex in any useful sense."""
+        system = self.system
+        if system.affine or self._solve is None:
+            return _SINGULAR
+        step = -(self._solve(self.lcp.q) * self.scaling.columns)[: system.size]
+        other = system.fresh(system.parameters)
+        moved = other.point(system.clip(self.point.z + step))
+        change = abs(self.scaling.apply(other.linearize(moved)).M - self.lcp.M) @ self.free
+        return max(_SINGULAR if system.derivatives.exact else 1e-4, 5 * float((change * self.free).max()))
+
+    @cached_property
+    def null_vector(self) -> Vector | None:
+        """A typical direction in which the free unknowns can move at no cost, found by inverse iteration."""
+        vector = np.random.default_rng(0).normal(size=self.lcp.size) * self.free
+        if not vector.any() or self._solve is None:
+            return vector if vector.any() else None
+        for _ in range(3):
+            vector = self._solve(vector)
+            vector /= np.abs(vector).max()
+        return vector if np.abs(self.free * (self.lcp.M @ vector)).max() <= self.uncertainty else None
+
+    @cached_property
+    def weak_response(self) -> tuple[Vector, Vector]:
+        """The moves of all unknowns as each weak one moves inward, and the Schur complement that results."""
+        moves = np.zeros((self.lcp.size, len(self.inward)))
+        moves[self.weak.nonzero()[0], np.arange(len(self.inward))] = self.inward
+        for column in moves.T:
+            column -= self.solve(self.lcp.M @ column)
+        return moves, self.inward[:, None] * dense(self.lcp.M @ moves)[self.weak]
+
+    @cached_property
+    def strongly_regular(self) -> bool | None:
+        """Theorem 10, in Robinson's equivalent form: a nonsingular free block whose Schur complement is a P-matrix."""
+        if self.null_vector is not None:
+            return False
+        count = len(self.inward)
+        if count * self.lcp.size > 2e7:
+            return None
+        schur = self.weak_response[1]
+        if not count or np.linalg.eigvalsh(schur + schur.T)[0] > 2 * self.uncertainty:
+            return True
+        for size in range(1, count + 1 if count <= MOST_WEAK else 2):
+            for chosen in itertools.combinations(range(count), size):
+                block = schur[np.ix_(chosen, chosen)]
+                if np.linalg.det(block) <= 0 or np.linalg.svd(block, compute_uv=False)[-1] <= self.uncertainty:
+                    return False
+        return True if count <= MOST_WEAK else None
+
+    def moves_decisions(self, vector: Vector) -> bool:
+        return bool(np.abs(vector[: self.system.variables]).max() > 1e-5 * np.abs(vector).max())
+
+    def _unscaled_gap_is_small(self) -> Mask:
+        """A variable that hardly matters has a huge unit, in which any gap looks small."""
+        system, z = self.system, self.point.z
+        gaps = np.minimum(z - system.lower, system.upper - z) * system.is_variable
+        return pad(np.nan_to_num(gaps) / (1 + np.abs(z)), self.lcp.size) <= 1e-4

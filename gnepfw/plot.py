@@ -1,0 +1,158 @@
+"""Pictures. They need matplotlib, which the `plot` extra installs. Each function returns its axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._analysis.best_response import OwnProblem
+from ._analysis.equilibria import equilibria
+from ._errors import GnepError, unknown
+from ._inputs import as_array
+from ._model.model import Model
+from ._model.problem import Problem
+from ._run.solution import Solution
+from ._types import Vector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._analysis.sweep import Sweep
+    from ._bench.compare import Comparison
+
+__all__ = ["best_responses", "convergence", "profile", "sweep"]
+_LINES = ("-", "--", "-.", ":")
+
+
+def convergence(solutions: Solution | Mapping[str, Solution], ax: Axes | None = None) -> Axes:
+    """The residual against the iteration, for one solution or several by label."""
+    ax = _axes(ax)
+    labelled = {solutions.name: solutions} if isinstance(solutions, Solution) else solutions
+    for number, (label, solution) in enumerate(labelled.items()):
+        residuals = [max(row.residual, 1e-16) for row in solution.history]
+        note = "" if solution.success else f" ({solution.status})"
+        ax.semilogy(residuals, _LINES[number % 4], marker=".", label=_text(label + note))
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return _finish(ax, "iteration", "KKT residual")
+
+
+def sweep(result: Sweep, x: str | None = None, y: str | Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
+    """Columns of a sweep's records against another: by default, the decisions against the first parameter."""
+    ax, records = _axes(ax), result.records()
+    if not records:
+        raise GnepError("the sweep has no scenarios to plot")
+    x = x or next(iter(records[0]))
+    decisions = [key for key in records[0] if key.partition("[")[0] in result[0].decisions][:8]
+    columns = decisions if y is None else [y] if isinstance(y, str) else list(y)
+    for column in (x, *columns):
+        if column not in records[0]:
+            raise unknown("column", column, records[0])
+    records.sort(key=lambda record: record[x])
+    along = [record[x] for record in records]
+    style = "-" if len(set(along)) == len(along) else "."  # a line would zigzag through a second parameter
+    for column in columns:
+        ax.plot(along, [record[column] for record in records], style, label=_text(column))
+    if failed := [record[x] for record in records if not record["success"]]:
+        ax.plot(failed, [0.02] * len(failed), "rx", transform=ax.get_xaxis_transform(), label="not solved")
+    return _finish(ax, x, "")
+
+
+def profile(comparison: Comparison, measure: str = "seconds", ax: Axes | None = None) -> Axes:
+    """The Dolan-More profile of "seconds", "gradient_evaluations" or "hessian_evaluations"."""
+    ax, ratios = _axes(ax), comparison.ratios(measure)
+    widest = 1.5 * max((ratio for row in ratios.values() for ratio in row if ratio < math.inf), default=1.0)
+    for number, (label, row) in enumerate(ratios.items()):
+        steps = np.unique([1.0, widest, *(ratio for ratio in row if ratio < math.inf)])
+        shares = (np.array(row) <= steps[:, None]).mean(axis=1)
+        ax.step(steps, shares, linestyle=_LINES[number % 4], where="post", label=_text(label))
+    ax.set_xscale("log", base=2)
+    ax.set(xlim=(1, widest), ylim=(0, 1.02))
+    return _finish(ax, f"{measure.replace('_', ' ')}, as a multiple of the best", "share of runs")
+
+
+def best_responses(
+    game: Problem,
+    solutions: Iterable[Solution] | None = None,
+    *,
+    limits: Any = None,
+    parameters: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """For two scalar players: the feasible set, the best-response curves and the equilibria.
+
+    `solutions` default to those that `equilibria` finds, and `limits` is `[[left, right], [bottom, top]]`.
+    """
+    with np.errstate(all="ignore"):
+        model = Model(game, parameters=parameters)
+        if (model.size, model.player_count) != (2, 2):
+            raise GnepError(f"this picture needs two scalar players, and {model.name!r} has {model.size} variables")
+        ax = _axes(ax)
+        chosen = equilibria(game, starts=40, parameters=parameters) if solutions is None else solutions
+        points = np.reshape([solution.x for solution in chosen], (-1, 2))
+        window = _window(model, points) if limits is None else as_array(limits, "limits", (2, 2))
+        _shade_feasible_set(ax, model, window)
+        for player in (0, 1):
+            curve = _response_curve(model, player, window)
+            ax.plot(*curve.T, _LINES[player], linewidth=2, label=_text(f"best response of {model.player_name(player)}"))
+    ax.plot(*points.T, "ko", markersize=5, label="equilibria found")
+    ax.set(xlim=window[0], ylim=window[1], title=_text(model.name))
+    return _finish(ax, model.player_name(0), model.player_name(1))
+
+
+def _window(model: Model, points: Vector) -> Vector:
+    known = points if len(points) else model.start[None]
+    margin = np.maximum(np.abs(known).max(axis=0), 1e-3) if len(points) else 1.0
+    low = np.where(np.isfinite(model.lower), model.lower, known.min(axis=0) - margin)
+    high = np.where(np.isfinite(model.upper), model.upper, known.max(axis=0) + margin)
+    return np.column_stack([low - 0.04 * (high - low), high + 0.04 * (high - low)])
+
+
+def _shade_feasible_set(ax: Axes, model: Model, window: Vector) -> None:
+    across, up = np.meshgrid(*(np.linspace(*side, 120) for side in window))
+    room = np.empty(across.shape)
+    for index in np.ndindex(room.shape):
+        x = np.array([across[index], up[index]])
+        rows = model.rows(model.scope(x, model.parameters))
+        gaps = np.concatenate([x - model.lower, model.upper - x, rows - model.row_lower, model.row_upper - rows])
+        room[index] = np.nan_to_num(gaps, nan=-1.0).min().clip(-1e9, 1e9)
+    ax.contourf(across, up, room, levels=[0, 2e9], colors=["0.9"])
+    ax.fill([], [], color="0.9", label="feasible set")
+
+
+def _response_curve(model: Model, player: int, window: Vector) -> Vector:
+    """Rows of (x, y), broken by NaN where there is no response or it jumps."""
+    rival, curve = 1 - player, [np.full(2, np.nan)]
+    x = window.mean(axis=1).clip(model.lower, model.upper)
+    for value in np.linspace(*window[rival].clip(model.lower[rival], model.upper[rival]), 101):
+        x[rival] = value
+        move = OwnProblem(model, x, player).solve(1, np.random.default_rng(0)).move
+        if move is None or abs(move[0] - curve[-1][player]) > 0.2 * np.ptp(window[player]):
+            curve.append(np.full(2, np.nan))
+        if move is not None:
+            curve.append(np.where(np.arange(2) == player, move[0], value))
+    return np.array(curve)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise GnepError("plots need matplotlib: pip install matplotlib, or gnepfw's `plot` extra") from None
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _text(label: str) -> str:
+    """Matplotlib reads dollar signs as mathematics, and hides labels that start with an underscore."""
+    return " " * label.startswith("_") + label.replace("$", r"\$")
+
+
+def _finish(ax: Axes, across: str, up: str) -> Axes:
+    ax.set(xlabel=_text(across), ylabel=_text(up))
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax
