@@ -41,7 +41,9 @@ class Peer:
 
     def __init__(self, problem, variational=False, warm=False, live_parameters=()):
         description = problem.describe()
-        lower, upper = (np.concatenate([getattr(p, side).ravel() for p in description.players]) for side in ("lower", "upper"))
+        lower, upper = (
+            np.concatenate([getattr(p, side).ravel() for p in description.players]) for side in ("lower", "upper")
+        )
         x, names = ca.SX.sym("x", len(lower)), Names(description.quantities)
         names.all = ca.array(x).reshape(-1)
         names.update({name: value if value.shape else float(value) for name, value in description.parameters.items()})
@@ -70,7 +72,9 @@ class Peer:
                 parts = np.arange(len(low)).reshape(len(members[constraint.each]), -1)
                 holders = [([member], part) for member, part in zip(members[constraint.each], parts, strict=True)]
             else:
-                bound = [m for name in constraint.players or members for m in members[name] if ca.depends_on(value, own[m])]
+                bound = [
+                    m for name in constraint.players or members for m in members[name] if ca.depends_on(value, own[m])
+                ]
                 holders = [(group, np.arange(len(low))) for group in ([bound] if variational else [[m] for m in bound])]
             for players, part in holders:
                 for sign, limit, kept, floor in (
@@ -92,8 +96,15 @@ class Peer:
                 least += [0] * len(kept)
                 stationarity[kept] += sign * multipliers[-1]
                 gap -= sign * ca.dot(multipliers[-1], x[kept] - limit[kept])
-        program = {"x": ca.vertcat(x, *multipliers), "f": gap, "g": ca.vertcat(stationarity, *rows), "p": ca.vertcat(ca.SX(0, 1), *symbols)}
-        self.solver = ca.nlpsol("kkt", "ipopt", program, OPTIONS | {"ipopt": OPTIONS["ipopt"] | (WARM_START if warm else {})})
+        program = {
+            "x": ca.vertcat(x, *multipliers),
+            "f": gap,
+            "g": ca.vertcat(stationarity, *rows),
+            "p": ca.vertcat(ca.SX(0, 1), *symbols),
+        }
+        self.solver = ca.nlpsol(
+            "kkt", "ipopt", program, OPTIONS | {"ipopt": OPTIONS["ipopt"] | (WARM_START if warm else {})}
+        )
         self.size, self.extra = len(lower), len(least)
         self.limits = {
             "lbx": ca.DM(np.concatenate([lower, least])),

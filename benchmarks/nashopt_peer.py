@@ -7,7 +7,23 @@ import numpy as np
 from ipopt_peer import Names
 
 # The standard games in which every constraint binds all the players whose variables it reads.
-GAMES = ["A11", "A12", "A13", "A14", "A15", "A16a", "A16b", "A16c", "A16d", "A17", "A18", "Harker", "Heu", "NTF1", "NTF2"]
+GAMES = [
+    "A11",
+    "A12",
+    "A13",
+    "A14",
+    "A15",
+    "A16a",
+    "A16b",
+    "A16c",
+    "A16d",
+    "A17",
+    "A18",
+    "Harker",
+    "Heu",
+    "NTF1",
+    "NTF2",
+]
 
 
 def solve(problem, x0):
@@ -36,7 +52,9 @@ def solve(problem, x0):
 
     members = [(player, member) for player in description.players for member in range(player.count)]
     costs = [lambda x, p=p, m=m: (-1 if p.maximize else 1) * p.objective(names(x)).ravel()[m] for p, m in members]
-    lower, upper = (np.concatenate([getattr(p, side).ravel() for p in description.players]) for side in ("lower", "upper"))
+    lower, upper = (
+        np.concatenate([getattr(p, side).ravel() for p in description.players]) for side in ("lower", "upper")
+    )
     start = np.full(len(lower), x0)
     shared = {"g": excess, "ng": len(excess(jnp.ones(len(lower))))} if description.constraints else {}
     with contextlib.redirect_stdout(io.StringIO()):

@@ -3,6 +3,7 @@
 Every game exists in natural units, where the check is made, and is handed to the solver in other units.
 """
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,7 +25,7 @@ class Planted:
     @property
     def blocks(self):
         ends = np.cumsum([0, *self.sizes])
-        return [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+        return [slice(a, b) for a, b in itertools.pairwise(ends)]
 
 
 def gradient(function, x, block):
@@ -100,7 +101,9 @@ def planted_game(seed, players=None, wiggle=0.0):
     sizes = random.integers(1, 5, count) if count > 1 else random.integers(2, 11, 1)
     n = int(sizes.sum())
     point = random.normal(size=n)
-    game = Planted(sizes.tolist(), [], point - random.uniform(0.5, 8, n), point + random.uniform(0.5, 8, n), point, point)
+    game = Planted(
+        sizes.tolist(), [], point - random.uniform(0.5, 8, n), point + random.uniform(0.5, 8, n), point, point
+    )
     kind = random.choice(5, n, p=[0.3, 0.25, 0.2, 0.15, 0.1])  # free, boxed, one-sided, on lower, on upper
     game.lower = np.where(kind == 0, -np.inf, np.where(kind == 3, point, game.lower))
     game.upper = np.where((kind == 0) | (kind == 2), np.inf, np.where(kind == 4, point, game.upper))
@@ -191,7 +194,11 @@ def from_problem(problem):
             parts = [([p for name in c.players or names for p in names[name]], ...)]
         for holders, part in parts:
             game.constraints += [
-                (lambda x, f=c.function, s=sign, b=limit, i=part: _excess(f(Names(x)), s, b, i), holders, False)
+                (
+                    lambda x, f=c.function, s=sign, b=limit, i=part: _excess(f(Names(x)), s, b, i),
+                    holders,
+                    False,
+                )
                 for sign, limit in ((1, c.upper), (-1, c.lower))
                 if np.isfinite(limit).any()
             ]

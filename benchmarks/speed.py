@@ -66,7 +66,12 @@ def standard_run(name, x0):
         lambda: ipopt_peer.Peer(problem).solve(x0),
         burst=3,
     )
-    return times, results[0], results[0].success and is_right(problem, results[0].x), is_right(problem, results[1])
+    return (
+        times,
+        results[0],
+        results[0].success and is_right(problem, results[0].x),
+        is_right(problem, results[1]),
+    )
 
 
 def standard():
@@ -101,7 +106,10 @@ def nashopt():
     for name in nashopt_peer.GAMES:
         problem = gf.library.get(name)
         for x0 in gf.library.info(name).starts:
-            contenders = (lambda p=problem, s=x0: gf.solve(p, x0=s), lambda p=problem, s=x0: nashopt_peer.solve(p, s))
+            contenders = (
+                lambda p=problem, s=x0: gf.solve(p, x0=s),
+                lambda p=problem, s=x0: nashopt_peer.solve(p, s),
+            )
             times, (_, theirs) = race(*contenders, repeats=2)
             results.append((*times, is_right(problem, theirs)))
     ratio = geometric_mean(theirs / ours for ours, theirs, right in results if right)
@@ -180,12 +188,18 @@ def large():
             for size in (10_000, 100_000)
         )
         row(f"`{name}`, 100,000 variables, built and solved", f"{big[0]:.1f} s and {big[1]:.2f} GB")
-        row(f"`{name}`, from 10,000 to 100,000", f"{big[0] / small[0]:.1f} times the time, {big[2] / small[2]:.1f} times the added memory")
+        row(
+            f"`{name}`, from 10,000 to 100,000",
+            f"{big[0] / small[0]:.1f} times the time, {big[2] / small[2]:.1f} times the added memory",
+        )
 
 
 def network():
     size = 100_000
-    contenders = (lambda: gf.solve(gf.library.get("network", size), variational=True), lambda: network_by_ipopt(size))
+    contenders = (
+        lambda: gf.solve(gf.library.get("network", size), variational=True),
+        lambda: network_by_ipopt(size),
+    )
     (ours, theirs), (solution, (x, status)) = race(*contenders, repeats=1)
     row(
         "`network`, 100,000 variables, against IPOPT",
@@ -203,7 +217,9 @@ def vehicles():
     for _ in range(40):
         state = solution["vehicles"][:, :4]
         pair, (solution, x) = race(
-            lambda s=state: solver.solve(parameters={"state": s}), lambda s=state: warm.resolve(p=s.ravel()), repeats=1
+            lambda s=state: solver.solve(parameters={"state": s}),
+            lambda s=state: warm.resolve(p=s.ravel()),
+            repeats=1,
         )
         assert solution.success
         times.append(pair)
@@ -219,7 +235,9 @@ def vehicles():
 def dense():
     problem = gf.library.get("dense_lq", 2000)
     matrix = np.random.default_rng(0).normal(size=(2000, 2000))
-    (lu, ours), (_, solution) = race(lambda: linalg.lu_factor(matrix, check_finite=False), lambda: gf.solve(problem), repeats=3)
+    (lu, ours), (_, solution) = race(
+        lambda: linalg.lu_factor(matrix, check_finite=False), lambda: gf.solve(problem), repeats=3
+    )
     assert solution.success
     row("`dense_lq`, 2,000 variables, built and solved", f"{ours / lu:.1f} times one dense LU")
 
@@ -228,7 +246,10 @@ def sweep():
     problem, grid = gf.library.get("A16a"), {"capacity": np.linspace(50, 250, 10_000)}
     times, results = race(*(lambda jobs=jobs: gf.sweep(problem, grid, n_jobs=jobs) for jobs in (1, 2)), repeats=2)
     assert all(solution.success for result in results for solution in result)
-    row("Sweep of A16a over 10,000 capacities", f"{times[0]:.1f} s on one worker; two are {times[0] / times[1]:.1f} times faster")
+    row(
+        "Sweep of A16a over 10,000 capacities",
+        f"{times[0]:.1f} s on one worker; two are {times[0] / times[1]:.1f} times faster",
+    )
 
 
 SECTIONS = {f.__name__: f for f in (standard, baselines, nashopt, resolve, large, network, vehicles, dense, sweep)}

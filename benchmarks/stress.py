@@ -1,6 +1,6 @@
 """How many games nobody tuned for are solved with the defaults, and whether any answer is wrong.
 
-    python benchmarks/stress.py [--seed N] [--fraction F]
+python benchmarks/stress.py [--seed N] [--fraction F]
 """
 
 import argparse
@@ -88,7 +88,10 @@ def main():
         counts = Counter(word for word, _ in results)
         helped = sum(any(r.method not in ("start", "newton") for r in s.history) for _, s in results)
         median = np.median([solution.stats.iterations for _, solution in results])
-        print(f"| {title} | {len(results)} | {counts['solved']} | {counts['false']} | {helped} | {median:g} |", flush=True)
+        print(
+            f"| {title} | {len(results)} | {counts['solved']} | {counts['false']} | {helped} | {median:g} |",
+            flush=True,
+        )
 
     for title, cases in families(arguments.seed).items():
         cases = cases[:: round(1 / arguments.fraction)]

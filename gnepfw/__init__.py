@@ -14,32 +14,29 @@ if TYPE_CHECKING:
     from . import plot as plot
     from . import plugin as plugin
     from . import testing as testing
-    from ._run.algorithm import Algorithm
-    from ._kkt.differentiator import Differentiator
-    from ._slcp.globalizer import Globalizer
-    from ._lcp.interface import LCPSolver
-    from ._lcp.interface import LCPStatus
-    from ._slcp.algorithm import SLCP
-    from ._run.solution import Solution
-    from ._run.solver import Solver
-    from ._run.status import Status
-    from ._run.solver import init
-    from ._run.solver import solve
-    from ._lcp.standalone import solve_lcp
-    from ._plugins.registry import register
-    from ._plugins.registry import unregister
-    from ._model.linear_quadratic import LinearQuadraticGame
-    from ._files.models import load
-    from ._analysis.verify import verify
     from ._analysis.diagnose import diagnose
-    from ._analysis.sensitivity import sensitivity
     from ._analysis.equilibria import equilibria
+    from ._analysis.sensitivity import sensitivity
     from ._analysis.sweep import sweep
+    from ._analysis.verify import verify
     from ._bench.compare import compare
+    from ._files.models import load
+    from ._kkt.differentiator import Differentiator
+    from ._lcp.interface import LCPSolver, LCPStatus
+    from ._lcp.standalone import solve_lcp
+    from ._model.linear_quadratic import LinearQuadraticGame
+    from ._plugins.registry import register, unregister
+    from ._run.algorithm import Algorithm
+    from ._run.solution import Solution
+    from ._run.solver import Solver, init, solve
+    from ._run.status import Status
+    from ._slcp.algorithm import SLCP
+    from ._slcp.globalizer import Globalizer
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "SLCP",
     "Algorithm",
     "Differentiator",
     "Game",
@@ -50,7 +47,6 @@ __all__ = [
     "LCPStatus",
     "LinearQuadraticGame",
     "Problem",
-    "SLCP",
     "Solution",
     "Solver",
     "Status",

@@ -96,7 +96,12 @@ def best_responses(
         _shade_feasible_set(ax, model, window)
         for player in (0, 1):
             curve = _response_curve(model, player, window)
-            ax.plot(*curve.T, _LINES[player], linewidth=2, label=_text(f"best response of {model.player_name(player)}"))
+            ax.plot(
+                *curve.T,
+                _LINES[player],
+                linewidth=2,
+                label=_text(f"best response of {model.player_name(player)}"),
+            )
     ax.plot(*points.T, "ko", markersize=5, label="equilibria found")
     ax.set(xlim=window[0], ylim=window[1], title=_text(model.name))
     return _finish(ax, model.player_name(0), model.player_name(1))
@@ -111,7 +116,7 @@ def _window(model: Model, points: Vector) -> Vector:
 
 
 def _shade_feasible_set(ax: Axes, model: Model, window: Vector) -> None:
-    across, up = np.meshgrid(*(np.linspace(*side, 120) for side in window))
+    across, up = np.meshgrid(*(np.linspace(low, high, 120) for low, high in window))
     room = np.empty(across.shape)
     for index in np.ndindex(room.shape):
         x = np.array([across[index], up[index]])
@@ -126,7 +131,8 @@ def _response_curve(model: Model, player: int, window: Vector) -> Vector:
     """Rows of (x, y), broken by NaN where there is no response or it jumps."""
     rival, curve = 1 - player, [np.full(2, np.nan)]
     x = window.mean(axis=1).clip(model.lower, model.upper)
-    for value in np.linspace(*window[rival].clip(model.lower[rival], model.upper[rival]), 101):
+    low, high = window[rival].clip(model.lower[rival], model.upper[rival])
+    for value in np.linspace(low, high, 101):
         x[rival] = value
         move = OwnProblem(model, x, player).solve(1, np.random.default_rng(0)).move
         if move is None or abs(move[0] - curve[-1][player]) > 0.2 * np.ptp(window[player]):

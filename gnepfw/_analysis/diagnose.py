@@ -52,14 +52,25 @@ class Diagnosis(Reported):
             ("strongly regular", _WORDS[self.strongly_regular]),
             ("semistable", _WORDS[self.semistable]),
             ("(alpha, beta)-monotone", _WORDS[self.monotone]),
-            *((name, f"{value:.4g}") for name in ("alpha", "beta", "rho") if (value := getattr(self, name)) is not None),
+            *(
+                (name, f"{value:.4g}")
+                for name in ("alpha", "beta", "rho")
+                if (value := getattr(self, name)) is not None
+            ),
             ("subproblem feasible", _WORDS[self.subproblem_feasible]),
             ("subproblem solvable", _WORDS[self.subproblem_solvable]),
-            ("order of convergence", f"{self.convergence_order:.1f}" if self.convergence_order else "too few steps"),
+            (
+                "order of convergence",
+                f"{self.convergence_order:.1f}" if self.convergence_order else "too few steps",
+            ),
             ("inactive constraints and bounds", str(len(self.inactive))),
         ]
         binding = [(name, "weakly active") for name in self.weakly_active] + [(name, "active") for name in self.active]
-        return Report(self.message, Table(("property", ""), facts), shortened(("binding", "state"), binding, len(binding)))
+        return Report(
+            self.message,
+            Table(("property", ""), facts),
+            shortened(("binding", "state"), binding, len(binding)),
+        )
 
 
 def diagnose(solution: Solution) -> Diagnosis:
@@ -121,7 +132,11 @@ def _order(solution: Solution) -> float | None:
 
 
 def _in_words(
-    solution: Solution, local: LocalModel, regular: bool | None, semistable: bool | None, isolated: bool | None
+    solution: Solution,
+    local: LocalModel,
+    regular: bool | None,
+    semistable: bool | None,
+    isolated: bool | None,
 ) -> str:
     if not solution.success:
         return f"This point is not a solution ({solution.status}), so its regularity is undecided."
@@ -142,4 +157,4 @@ def _in_words(
     binding = (local.free | local.weak)[n : local.system.size]
     if np.bincount(pricing.row[binding]).max(initial=0) > 1:
         return "The equilibrium is one of a continuum; ask for the variational equilibrium with variational=True."
-    return "The equilibrium is degenerate, and may be one of a continuum: some decisions can change at no first-order cost."
+    return "The equilibrium is degenerate, and may be one of a continuum: some decisions can move almost freely."

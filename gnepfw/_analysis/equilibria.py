@@ -90,7 +90,12 @@ def _random_start(system: KKTSystem, centre: Vector, sizes: Vector, random: np.r
 
 
 def _by_weights(
-    game: Problem, solver: Solver, options: dict[str, Any], count: int, sizes: Vector, random: np.random.Generator
+    game: Problem,
+    solver: Solver,
+    options: dict[str, Any],
+    count: int,
+    sizes: Vector,
+    random: np.random.Generator,
 ) -> Iterator[Solution]:
     """Normalized equilibria, each restated with a multiplier a player."""
     system = solver._system
@@ -98,7 +103,9 @@ def _by_weights(
     shared = len(set(zip(system.pricing.row, system.pricing.sign, strict=True))) < len(holders)
     for number in range(count if shared and not model.common else 0):
         drawn = 10 ** random.uniform(-1.5, 1.5, model.player_count) if number else np.ones(model.player_count)
-        weighted = init(game, **{**options, "variational": {name: drawn[b.members] for name, b in model.players.items()}})
+        weighted = init(
+            game, **{**options, "variational": {name: drawn[b.members] for name, b in model.players.items()}}
+        )
         other = weighted._system
         units = np.concatenate([sizes[: model.size], np.full(len(other.pricing), np.median(sizes[model.size :]))])
         for attempt in range(3):

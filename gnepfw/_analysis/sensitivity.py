@@ -93,7 +93,9 @@ class Sensitivity(Reported):
             raise GnepError("the prices are not unique, and so have no gradient; remove the redundant constraints")
         weights = np.zeros(system.size)
         if x is not None:
-            weights[:n] = model.joint_vector({**dict.fromkeys(model.players, 0.0), **x} if isinstance(x, Mapping) else x, "x")
+            weights[:n] = model.joint_vector(
+                {**dict.fromkeys(model.players, 0.0), **x} if isinstance(x, Mapping) else x, "x"
+            )
         weights[n:] = named.multiplier_weights(system, multipliers or {})
         on_costs = np.zeros(model.player_count)
         for name, weight in (objectives or {}).items():
@@ -192,7 +194,10 @@ def _stacked(columns: Any, shape: tuple[int, ...]) -> Any:
 
 
 def _labelled(change: Change) -> dict[str, float]:
-    values = {**change.decisions, **{f"objective of {name}": value for name, value in change.objectives.items()}}
+    values = {
+        **change.decisions,
+        **{f"objective of {name}": value for name, value in change.objectives.items()},
+    }
     for name, prices in (change.multipliers or {}).items():
         values |= {f"price of {name} for {player}": price for player, price in prices.items() if np.any(price)}
     return {label: entry for name, value in values.items() for label, entry in entries(name, value)}

@@ -51,7 +51,10 @@ class Sweep(Reported, list[Solution]):
             return Report("No scenarios.")
         headers = [key for key in _record(self[0], self.swept) if key not in ("success", "residual", "iterations")][:10]
         rows = ([record[key] for key in headers] for record in (_record(s, self.swept) for s in self))
-        return Report(f"{sum(s.success for s in self):,} of {len(self):,} scenarios solved", shortened(headers, rows, len(self)))
+        return Report(
+            f"{sum(s.success for s in self):,} of {len(self):,} scenarios solved",
+            shortened(headers, rows, len(self)),
+        )
 
 
 def sweep(
@@ -80,7 +83,9 @@ def sweep(
         with contextlib.ExitStack() as stack:
             journal = None
             if checkpoint is not None:
-                settings = settings_for(game, options.get("config"), {key: options.get(key) for key in ("variational", "tol")})
+                settings = settings_for(
+                    game, options.get("config"), {key: options.get(key) for key in ("variational", "tol")}
+                )
                 journal = stack.enter_context(Journal(checkpoint, model, (settings["variational"], settings["tol"])))
             results = {n: known for n, vector in enumerate(vectors) if journal and (known := journal.find(vector))}
             advance = stack.enter_context(progress_bar("sweep", len(vectors), progress))
@@ -129,7 +134,10 @@ def _scenarios(parameters: Any) -> list[Mapping[str, Any]]:
     if hasattr(parameters, "columns"):
         parameters = parameters.to_dict("records")
     if isinstance(parameters, Mapping):
-        axes = [values if hasattr(values, "__len__") else list(values) if np.iterable(values) else [values] for values in parameters.values()]
+        axes = [
+            values if hasattr(values, "__len__") else list(values) if np.iterable(values) else [values]
+            for values in parameters.values()
+        ]
         if math.prod(map(len, axes)) > MOST_SCENARIOS:
             raise GnepError(f"the grid has {math.prod(map(len, axes)):,} scenarios; the limit is {MOST_SCENARIOS:,}")
         return [dict(zip(parameters, values, strict=True)) for values in itertools.product(*axes)]

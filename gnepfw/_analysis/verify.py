@@ -78,7 +78,10 @@ def verify(
         raise GnepError("verify needs a game and a point, as in verify(game, solution)")
     if isinstance(x, Solution):
         known = game.describe().parameters
-        parameters = {**{name: value for name, value in x.parameters.items() if name in known}, **(parameters or {})}
+        parameters = {
+            **{name: value for name, value in x.parameters.items() if name in known},
+            **(parameters or {}),
+        }
     with np.errstate(all="ignore"):
         model = Model(game, plain_start(x, game), parameters)
         point = model.joint_vector(plain_start(x, game), "x")
@@ -110,7 +113,9 @@ def _violations(model: Model, x: Vector, tol: float) -> tuple[dict[str, float], 
     rows, spread = model.rows(scope), np.zeros(len(model.row_lower))
     for salt, reach in enumerate((1.0, -1.0, 0.1)):
         moved = (x + reach * sizes * irregular(len(x), salt)).clip(model.lower, model.upper)
-        spread = np.fmax(spread, np.nan_to_num(np.abs(model.rows(model.scope(moved, model.parameters)) - rows), posinf=0))
+        spread = np.fmax(
+            spread, np.nan_to_num(np.abs(model.rows(model.scope(moved, model.parameters)) - rows), posinf=0)
+        )
     excess = np.maximum(np.maximum(model.row_lower - rows, rows - model.row_upper), 0.0)
     for row in (~(excess <= tol * (spread + np.abs(rows)))).nonzero()[0]:
         broken[model.row_name(row)] = float(excess[row])

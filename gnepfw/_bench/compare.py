@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import geometric_mean
 from time import perf_counter
 from typing import Any
 
@@ -30,7 +31,7 @@ class Comparison(Reported):
     """`solutions[label][game, start]` is what each contender returned, and `seconds` how long it took."""
 
     solutions: dict[str, dict[tuple[str, float | None], Solution]]
-    seconds: dict[str, dict[tuple[str, float | None], float]] = field(default_factory=dict)
+    seconds: dict[str, dict[tuple[str, float | None], float]]
 
     def records(self) -> list[dict[str, Any]]:
         """One flat row a run and contender, for pandas."""
@@ -74,30 +75,31 @@ class Comparison(Reported):
     def _value(self, label: str, run: tuple[str, float | None], measure: str) -> float:
         return self.seconds[label][run] if measure == "seconds" else self.solutions[label][run].stats[measure]
 
-    def _report(self, detailed: bool = False) -> Report:
-        labels, ratios = list(self.solutions), self.ratios()
-        runs = list(self.solutions[labels[0]])
-        common = [run for run in runs if all(self.solutions[label][run].success for label in labels)]
-        summary = [
-            (
-                label,
-                sum(solution.success for solution in self.solutions[label].values()),
-                ratios[label].count(1.0),
-                round(1e3 * math.exp(sum(math.log(self.seconds[label][run]) for run in common) / len(common)), 3) if common else None,
-                *(sum(self._value(label, run, measure) for run in common) for measure in MEASURES[1:]),
-            )
-            for label in labels
+    def _per_run(self, measure: str, scale: float) -> Table:
+        rows = [
+            [
+                *run,
+                *(
+                    round(scale * self._value(label, run, measure), 2) if runs[run].success else "-"
+                    for label, runs in self.solutions.items()
+                ),
+            ]
+            for run in next(iter(self.solutions.values()))
         ]
-        parts: list[str | Table] = []
-        if detailed:
-            def cells(run: tuple[str, float | None], measure: str, scale: float) -> list[Any]:
-                solved = (self.solutions[label][run].success for label in labels)
-                return [round(scale * self._value(label, run, measure), 2) if ok else "-" for label, ok in zip(labels, solved, strict=True)]
+        return Table(("game", "x0", *self.solutions), rows)
 
-            titles = ("Milliseconds", "Gradient evaluations", "Hessian evaluations")
-            for title, measure, scale in zip(titles, MEASURES, (1e3, 1, 1), strict=True):
-                rows = [(*run, *cells(run, measure, scale)) for run in runs]
-                parts += [f"{title} (a dash is a failure)", Table(("game", "x0", *labels), rows)]
+    def _report(self, detailed: bool = False) -> Report:
+        runs, ratios = list(next(iter(self.solutions.values()))), self.ratios()
+        common = [run for run in runs if all(solutions[run].success for solutions in self.solutions.values())]
+        summary = []
+        for label, solutions in self.solutions.items():
+            mean = round(1e3 * geometric_mean(self.seconds[label][run] for run in common), 3) if common else None
+            counts = (sum(self._value(label, run, measure) for run in common) for measure in MEASURES[1:])
+            summary.append((label, sum(s.success for s in solutions.values()), ratios[label].count(1.0), mean, *counts))
+        parts: list[str | Table] = []
+        titles = {"Milliseconds": 1e3, "Gradient evaluations": 1, "Hessian evaluations": 1}
+        for (title, scale), measure in zip(titles.items(), MEASURES, strict=True) if detailed else ():
+            parts += [f"{title} (a dash is a failure)", self._per_run(measure, scale)]
         return Report(
             *parts,
             Table(("algorithm", f"solved of {len(runs)}", "fastest on", "mean ms", "gradients", "Hessians"), summary),
@@ -126,14 +128,14 @@ def compare(
     repeats = as_count(repeats, "repeats")
     chosen = library.names() if games is None else [games] if isinstance(games, str | Problem) else list(games)
     given = None if starts is None else [float(start) for start in starts]
-    plan = [
-        (game, given or [None]) if isinstance(game, Problem) else (library.get(game), given or library.info(game).starts or [None])
-        for game in chosen
-    ]
+    plan = [_runs(game, given) for game in chosen]
     if not contenders or not plan or len({problem.name for problem, _ in plan}) < len(plan):
         raise GnepError("compare needs at least one algorithm and one game, and a different name for each game")
     result = Comparison({label: {} for label in contenders}, {label: {} for label in contenders})
-    with threadpool_limits(1), progress_bar("benchmark", sum(len(runs) for _, runs in plan), progress) as advance:
+    with (
+        threadpool_limits(1),
+        progress_bar("benchmark", sum(len(runs) for _, runs in plan), progress) as advance,
+    ):
         for problem, runs in plan:
             solvers = {label: _build(problem, spec, time_limit, variational) for label, spec in contenders.items()}
             for start in runs:
@@ -149,6 +151,13 @@ def compare(
     return result
 
 
+def _runs(game: str | Problem, starts: list[float] | None) -> tuple[Problem, Sequence[float | None]]:
+    """A game and its starts. None stands for the starts that the game declares."""
+    if isinstance(game, Problem):
+        return game, starts or (None,)
+    return library.get(game), starts or library.info(game).starts or (None,)
+
+
 def _labelled(algorithms: Iterable[Any]) -> dict[str, Any]:
     labelled: dict[str, Any] = {}
     for spec in [algorithms] if isinstance(algorithms, str) else algorithms:
@@ -160,4 +169,9 @@ def _labelled(algorithms: Iterable[Any]) -> dict[str, Any]:
 def _build(problem: Problem, spec: Any, time_limit: float | None, variational: bool | None) -> Solver:
     config = {"globalizer": spec} if isinstance(spec, Globalizer) else spec
     is_config = isinstance(config, os.PathLike) or (isinstance(config, Mapping) and "name" not in config)
-    return init(problem, config=config if is_config else {"algorithm": spec}, time_limit=time_limit, variational=variational)
+    return init(
+        problem,
+        config=config if is_config else {"algorithm": spec},
+        time_limit=time_limit,
+        variational=variational,
+    )

@@ -48,7 +48,13 @@ class Settings:
                 except GnepError as error:
                     raise self._placed(layer, key, error) from None
                 self._sources[key] = layer
-        if check_components and self._sources.keys() & {"algorithm", "lcp", "globalizer", "differentiator", "disable"}:
+        if check_components and self._sources.keys() & {
+            "algorithm",
+            "lcp",
+            "globalizer",
+            "differentiator",
+            "disable",
+        }:
             self._check_components()
 
     def __getitem__(self, key: str) -> Any:
@@ -60,6 +66,13 @@ class Settings:
     def fill(self, key: str, spec: Any) -> Any:
         """An algorithm's own choice of a part, or the configured one where it says "auto"."""
         return self._values[key] if isinstance(spec, str) and spec == "auto" else spec
+
+    def has_subproblems(self) -> bool:
+        """Whether the algorithm in force has any use for the settings `lcp` and `globalizer`."""
+        from .._plugins.registry import catalog
+        from .._run.algorithm import Algorithm
+
+        return hasattr(catalog(self["disable"]).create(Algorithm, self["algorithm"]), "lcp")
 
     def _check_components(self) -> None:
         """Make each configured component now, while an error can still name the file and line."""
@@ -81,10 +94,7 @@ class Settings:
 
 def settings_for(problem: Problem | None, config: Any, arguments: Mapping[str, Any]) -> Settings:
     """For a library call: the model's [solver] table, then `config`, then the arguments that were given."""
-    if isinstance(config, Settings):
-        layers = config.layers
-    else:
-        layers = [*model_layers(problem), *config_layers(config)]
+    layers = config.layers if isinstance(config, Settings) else [*model_layers(problem), *config_layers(config)]
     given = {key: value for key, value in arguments.items() if value is not None}
     return Settings([*layers, Layer(given, lambda key: "")])
 

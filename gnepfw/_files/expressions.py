@@ -19,11 +19,23 @@ _ENTRYWISE = {
     name: getattr(np, name)
     for name in "exp log log2 log10 log1p sqrt abs sin cos tan sinh cosh tanh arcsin arccos arctan".split()  # noqa: SIM905
 } | {"ln": np.log, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
-_REDUCTIONS: dict[str, Any] = {"sum": np.sum, "mean": np.mean, "prod": np.prod, "cumsum": np.cumsum, "norm": np.linalg.norm}
+_REDUCTIONS: dict[str, Any] = {
+    "sum": np.sum,
+    "mean": np.mean,
+    "prod": np.prod,
+    "cumsum": np.cumsum,
+    "norm": np.linalg.norm,
+}
 _ARGUMENTS = dict.fromkeys([*_ENTRYWISE, "len", "transpose"], (1, 1)) | dict.fromkeys(_REDUCTIONS, (1, 2))
 _ARGUMENTS |= {"dot": (2, 2), "min": (1, MAX_LOOP_TERMS), "max": (1, MAX_LOOP_TERMS)}
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow}
+_OPERATORS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+}
 
 Loops = dict[str, Any]  # the loop variables, and under "" how many times the loops around repeat this part
 
@@ -52,7 +64,11 @@ class Compiler:
             return compiled
         with np.errstate(all="ignore"):
             value = guarded(compiled, None)
-        if isinstance(value, float | np.ndarray) and not np.isfinite(value).all() and node.kind not in ("negate", "list"):
+        if (
+            isinstance(value, float | np.ndarray)
+            and not np.isfinite(value).all()
+            and node.kind not in ("negate", "list")
+        ):
             raise GnepError("a constant in it is too large or undefined")
         return Compiled(lambda x, loops: value, NUMBER)
 
@@ -161,7 +177,10 @@ class Compiler:
             default = Node("number", 0.0) if arguments[0].kind == "loop" else Node("none")
             value, axis = self.compile(arguments[0]), self._whole((*arguments, default)[1])
             reduce = _REDUCTIONS[name]
-            return Compiled(lambda x, loops: reduce(value.run(x, loops), axis=axis.run(x, loops)), max(value.level, axis.level))
+            return Compiled(
+                lambda x, loops: reduce(value.run(x, loops), axis=axis.run(x, loops)),
+                max(value.level, axis.level),
+            )
         if name in ("min", "max"):
             return self._apply(functools.partial(_extreme, name), arguments)
         others = {"dot": functools.partial(combine, "@"), "transpose": np.transpose}

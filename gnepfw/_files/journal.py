@@ -90,15 +90,26 @@ class Journal:
 
 def _fingerprint(model: Model) -> dict[str, Any]:
     """Functions cannot be compared, but their values at a fixed point can. Part of the format: keep it."""
-    layout = [[name, shape] for name, (_, _, shape) in model.places.items()]
+    layout: list[Any] = [[name, shape] for name, (_, _, shape) in model.places.items()]
     layout += [[name, b.shape, b.constraint.players, b.constraint.each] for name, b in model.constraints.items()]
     low = np.where(np.isfinite(model.lower), model.lower, np.minimum(model.upper - 1, 0.0))
     with np.errstate(all="ignore"):
         x = low + np.minimum(model.upper - low, 1.0) * _weights(model.size)
         scope = model.scope(x, _weights(len(model.parameters)))
-        arrays = (model.costs(scope), model.rows(scope), model.lower, model.upper, model.row_lower, model.row_upper)
-    return {"layout": layout, "sample": [np.nan_to_num(a, posinf=1.5, neginf=-2.5) @ _weights(len(a)) for a in arrays]}
+        arrays = (
+            model.costs(scope),
+            model.rows(scope),
+            model.lower,
+            model.upper,
+            model.row_lower,
+            model.row_upper,
+        )
+    return {
+        "layout": layout,
+        "sample": [np.nan_to_num(a, posinf=1.5, neginf=-2.5) @ _weights(len(a)) for a in arrays],
+    }
 
 
 def _weights(size: int) -> Vector:
-    return 0.5 + 0.4 * np.sin(np.arange(size) + 1.0)
+    weights: Vector = 0.5 + 0.4 * np.sin(np.arange(size) + 1.0)
+    return weights

@@ -230,4 +230,6 @@ def _limited(sides: list[Compiled], equal: bool) -> tuple[Compiled, dict[str, An
 
 
 def _difference(left: Compiled, right: Compiled) -> Compiled:
-    return Compiled(lambda x, loops: combine("-", left.run(x, loops), right.run(x, loops)), max(left.level, right.level))
+    return Compiled(
+        lambda x, loops: combine("-", left.run(x, loops), right.run(x, loops)), max(left.level, right.level)
+    )

@@ -9,7 +9,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ def from_dict(data: Any, where: str) -> Solution:
         raise GnepError(f"{where}: this is not a saved solution, which would have 'decisions'")
     if data.get("format", FORMAT) != FORMAT:
         raise GnepError(f"{where}: format {data['format']!r} is not one that this gnepfw reads ({FORMAT})")
-    readers = {
+    readers: dict[str, Callable[[Any], Any]] = {
         **dict.fromkeys(_ARRAYS, _arrays),
         **dict.fromkeys(("name", "message"), str),
         "status": Status,
@@ -64,7 +64,7 @@ def from_dict(data: Any, where: str) -> Solution:
     solution = object.__new__(Solution)
     for key, reader in readers.items():
         try:
-            solution.__dict__[key] = reader(data[key])  # type: ignore[operator]
+            solution.__dict__[key] = reader(data[key])
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
             raise GnepError(f"{where}: the entry {key!r} is missing or damaged") from None
     solution._origin = None
@@ -79,7 +79,9 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str]) -> Solution:
     text = read_text(path, MAX_BYTES)
-    return from_dict(parse_json(text, path) if text.lstrip().startswith(("{", "[")) else _from_csv(text, path), str(path))
+    return from_dict(
+        parse_json(text, path) if text.lstrip().startswith(("{", "[")) else _from_csv(text, path), str(path)
+    )
 
 
 def parse_json(text: str, path: object) -> Any:
@@ -135,7 +137,9 @@ def _from_csv(text: str, path: object) -> dict[str, Any]:
         raise GnepError(f"{path}, line {above + reader.line_num}: cannot read it: {error}") from None
     for (section, name, part), values in cells.items():
         shape = [1 + max(positions) for positions in zip(*values, strict=False)]
-        if section not in (*data, "solution") or sorted(values) != list(np.ndindex(*shape) if math.prod(shape) == len(values) else ()):
+        if section not in (*data, "solution") or sorted(values) != list(
+            np.ndindex(*shape) if math.prod(shape) == len(values) else ()
+        ):
             raise GnepError(f"{path}: the rows of {section} {name!r} are incomplete, or no part of a solution")
         array = np.reshape([values[place] for place in sorted(values)], shape).tolist()
         table = data if section == "solution" else data[section]

@@ -13,7 +13,15 @@ from .text import LOOK_ALIKES
 MAX_LENGTH = 1_000_000
 MAX_DEPTH = 60
 NAME = r"[^\W\d]\w*"
-_SYMBOLS = {"\u2264": "<=", "\u2a7d": "<=", "\u2265": ">=", "\u2a7e": ">=", "\u00f7": "/", "\u00b2": "^2", "\u00b3": "^3"}
+_SYMBOLS = {
+    "\u2264": "<=",
+    "\u2a7d": "<=",
+    "\u2265": ">=",
+    "\u2a7e": ">=",
+    "\u00f7": "/",
+    "\u00b2": "^2",
+    "\u00b3": "^3",
+}
 _SYMBOLS |= dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*") | {"\u221e": "inf"}
 _PASTED = LOOK_ALIKES | {ord(symbol): meaning for symbol, meaning in _SYMBOLS.items()}
 _TOKEN = re.compile(rf"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|({NAME})|(\*\*|<=|>=|==|\S)")

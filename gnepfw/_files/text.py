@@ -121,7 +121,11 @@ class Document:
 
 
 def read_toml(path: str | os.PathLike[str]) -> Document:
-    text = _BARE.sub(_tidy, read_text(path, MAX_TOML_BYTES))
+    return parse_toml(read_text(path, MAX_TOML_BYTES), path)
+
+
+def parse_toml(text: str, path: str | os.PathLike[str]) -> Document:
+    text = _BARE.sub(_tidy, text)
     # The standard parser takes quadratic time on a key with very many dots.
     if re.search(rf"^[ \t\[]*(?:[\w\"' -]*+\.){{{MAX_KEY_PARTS}}}[\w\"' .-]*+[=\]]", text, re.MULTILINE):
         raise GnepError(f"{path}: a key has more than {MAX_KEY_PARTS} parts")

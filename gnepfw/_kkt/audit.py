@@ -48,9 +48,7 @@ def disagreements(claimed: Vector, actual: Vector, scale: Vector | float = 0.0) 
 
 
 def _mismatch(label: str, what: str, claimed: float, actual: float) -> GnepError:
-    return GnepError(
-        f"{label}: the differentiator's {what} is {claimed:.6g} where NumPy gives {actual:.6g}; {_REMEDY}"
-    )
+    return GnepError(f"{label}: the differentiator's {what} is {claimed:.6g} where NumPy gives {actual:.6g}; {_REMEDY}")
 
 
 def _check_gradient(system: KKTSystem, player: int, unpriced: Point, priced: Point) -> None:
@@ -59,9 +57,7 @@ def _check_gradient(system: KKTSystem, player: int, unpriced: Point, priced: Poi
     own = slice(model.offsets[player], model.offsets[player + 1])
     room = np.minimum(np.minimum(x[own] - model.lower[own], model.upper[own] - x[own]), np.abs(x[own]))
     direction = room * irregular(len(room), 8)
-    prices = np.bincount(
-        pricing.row, pricing.felt_by(player) * pricing.sign * priced.multipliers, len(model.row_lower)
-    )
+    prices = np.bincount(pricing.row, pricing.felt_by(player) * pricing.sign * priced.multipliers, len(model.row_lower))
     objective = [model.block_of(player)]
     held = [block for block in model.constraints.values() if prices[block.rows].any()]
 

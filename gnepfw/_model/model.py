@@ -153,25 +153,25 @@ class Model:
             raise GnepError(f"{what}: {unknown('player', name, self.players)}")
         return self.players[name]
 
-    def block_of(self, member: int) -> PlayerBlock:
+    def block_of(self, member: int | np.intp) -> PlayerBlock:
         return self._blocks[self._block_numbers[member]]
 
     def names_of(self, members: Indices) -> list[str]:
         """The players and families that these members belong to."""
         return [self._blocks[number].player.name for number in np.unique(self._block_numbers[members])]
 
-    def player_name(self, member: int) -> str:
+    def player_name(self, member: int | np.intp) -> str:
         block = self.block_of(member)
         return block.player.name + (f"[{member - block.members.start}]" if block.player.family else "")
 
-    def variable_name(self, index: int) -> str:
+    def variable_name(self, index: int | np.intp) -> str:
         block = self.block_of(int(self.owner[index]))
         return _entry_name(block.player.name, block.player.shape, index - block.variables.start)
 
-    def constraint_of(self, row: int) -> ConstraintBlock:
+    def constraint_of(self, row: int | np.intp) -> ConstraintBlock:
         return next(block for block in self.constraints.values() if row < block.rows.stop)
 
-    def row_name(self, row: int) -> str:
+    def row_name(self, row: int | np.intp) -> str:
         block = self.constraint_of(row)
         return _entry_name(block.constraint.name, block.shape, row - block.rows.start)
 
@@ -254,7 +254,7 @@ def irregular(size: int, salt: int = 0) -> Vector:
     return numbers
 
 
-def _entry_name(name: str, shape: tuple[int, ...], offset: int) -> str:
+def _entry_name(name: str, shape: tuple[int, ...], offset: int | np.intp) -> str:
     return f"{name}[{', '.join(str(i) for i in np.unravel_index(offset, shape))}]" if shape else name
 
 
@@ -287,9 +287,7 @@ def _shape(value: Any, what: str) -> tuple[int, ...]:
             raise TypeError
         return array.astype(float, copy=False).shape
     except (TypeError, ValueError):
-        raise GnepError(
-            f"{what} must return a real number or a regular array of them, not {value!r:.60}"
-        ) from None
+        raise GnepError(f"{what} must return a real number or a regular array of them, not {value!r:.60}") from None
 
 
 def _check_objective(value: Any, block: PlayerBlock) -> None:
@@ -305,7 +303,6 @@ def _constraint_shape(scope: Scope, constraint: Constraint) -> tuple[int, ...]:
     shape = _shape(value, what)
     if np.asarray(value).dtype == bool:
         raise GnepError(
-            f"{what} returned True or False; return the left-hand side and give its limit as lower=, "
-            "upper= or equal="
+            f"{what} returned True or False; return the left-hand side and give its limit as lower=, upper= or equal="
         )
     return shape

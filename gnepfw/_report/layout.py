@@ -93,6 +93,8 @@ def printable(text: str) -> str:
 
 
 def cell(value: Any) -> str:
+    if isinstance(value, list):
+        return "\n".join(map(cell, value))
     if isinstance(value, float):
         return f"{value + 0.0:.6g}"
     if isinstance(value, np.ndarray):

@@ -45,7 +45,7 @@ def _binding(solution: Solution) -> Table:
         for name, indices in found.items():
             value = solution.constraints[name].value
             for flat in indices:
-                index = np.unravel_index(flat, np.shape(value)) if np.ndim(value) else ()
+                index: tuple[Any, ...] = np.unravel_index(flat, np.shape(value)) if np.ndim(value) else ()
                 label = name + (f"[{', '.join(map(str, index))}]" if index else "")
                 prices = {who: np.asarray(price)[(..., *index)] for who, price in solution.multipliers[name].items()}
                 yield label, _tidy(np.asarray(value)[index]), *_prices(prices)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) 
     axes = [sign * np.eye(1, n, index)[0] for index in steepest for sign in (1, -1)]
     distances = (1 + np.abs(base.x).max()) * np.array([1, 1e3, 1e6, 1e9])
 
-    def broken(at: Point) -> Vector:
+    def broken(at: Point) -> Any:
         return np.where(pricing.equality, np.abs(at.violations), np.maximum(at.violations, 0.0))[felt]
 
     for guess in (-base.stationarity, farthest.x - base.x, -point.stationarity, *axes):
@@ -112,7 +113,10 @@ def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Fin
         checkpoint()
         axis = -np.sign(best.value[index]) * np.eye(1, n, index)[0] * (1 + abs(best.x[index]))
         probes = (_along(system, best, 4.0**power * axis) for power in range(-12, 4))
-        near, far = best, next((p for p in probes if p.finite and p.value[index] * best.value[index] <= 0), None)
+        near, far = (
+            best,
+            next((p for p in probes if p.finite and p.value[index] * best.value[index] <= 0), None),
+        )
         if far is None:
             continue
         for _ in range(80):

@@ -6,12 +6,11 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._kkt.bordered import pad
 from .._kkt.point import Point
 from .._lcp.reformulation import damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
+from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
-from .._types import Vector
-from .subproblem import Subproblem, Toolkit, balance
+from .subproblem import Subproblem, Toolkit
 
 
 def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) -> Generator[Step, None, Point]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import NamedTuple
 
-
 from .._errors import GnepError, PluginError
 from .._kkt.bordered import pad
 from .._kkt.point import Point
@@ -53,7 +52,10 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, opening: bo
         if direction is None and guarded and not (subproblem.lcp.is_sparse and kit.chain.has_inexact):
             direction = subproblem.solve(_REGULARIZATION)
         if direction is None:
-            return Status.SUBPROBLEM_FAILED, f"LCP solver {first.solver!r} could not solve a subproblem ({first.status})"
+            return (
+                Status.SUBPROBLEM_FAILED,
+                f"LCP solver {first.solver!r} could not solve a subproblem ({first.status})",
+            )
         accepted = _search(kit, subproblem, direction, memory)
         if accepted is None:
             return Status.STALLED, f"globalizer {kit.globalizer_name!r} found no acceptable step"
@@ -75,7 +77,9 @@ class _Watchdog:
 
     def barks(self, point: Point, units: Scaling) -> bool:
         gained = point.residual < 0.5 * self._least
-        gained = gained or scaled_error(self._system, point, units) < 0.8 * scaled_error(self._system, self._best, units)
+        gained = gained or scaled_error(self._system, point, units) < 0.8 * scaled_error(
+            self._system, self._best, units
+        )
         self._least = min(self._least, point.residual)
         self._best, self._waited = (point, 0) if gained else (self._best, self._waited + 1)
         return self._waited >= _PATIENCE

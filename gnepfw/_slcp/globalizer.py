@@ -81,7 +81,11 @@ class Search:
 
     def _balanced(self, point: Point) -> tuple[Vector, Vector, Vector]:
         rows, columns = self._scaling
-        return point.value * rows, (point.z - self.system.lower) / columns, (self.system.upper - point.z) / columns
+        return (
+            point.value * rows,
+            (point.z - self.system.lower) / columns,
+            (self.system.upper - point.z) / columns,
+        )
 
 
 class Globalizer(ABC):

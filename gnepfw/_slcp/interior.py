@@ -18,7 +18,7 @@ from .._lcp.interface import LCPRequest, LCPStatus
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
 from .._types import Vector
-from .subproblem import Subproblem, Toolkit, balance
+from .subproblem import Subproblem, Toolkit
 
 _MOST_ITERATIONS = 120
 
@@ -48,7 +48,9 @@ def interior_steps(kit: Toolkit, start: Point, scaling: Scaling, inner: int) -> 
             return None
         step, length = outcome.z[:size] * units.columns, 1.0
         while True:
-            lower, upper = (old[:size] + length * (new - old)[:size] for old, new in zip(duals, outcome.duals, strict=True))
+            lower, upper = (
+                old[:size] + length * (new - old)[:size] for old, new in zip(duals, outcome.duals, strict=True)
+            )
             trial = _Iterate(system.point(system.clip(iterate.point.z + length * step)), lower, upper)
             merit = _merit(system, trial, units)
             if merit <= (1 - 1e-4 * length) * max(merits[-5:]):

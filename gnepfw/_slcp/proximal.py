@@ -15,6 +15,7 @@ from .._kkt.own_blocks import own_blocks
 from .._kkt.point import Point
 from .._lcp.reformulation import natural
 from .._run.algorithm import Step
+from .._types import Matrix
 from .globalizer import Direction
 from .subproblem import Subproblem, Toolkit, scaled_error
 
@@ -28,7 +29,9 @@ def proximal_steps(kit: Toolkit, point: Point, most: int) -> Generator[Step, Non
         before = scaled_error(system, point, subproblem.units)
         while True:
             direction = subproblem.solve(weight)
-            if direction is not None and (blocks is None or _is_downhill(kit, subproblem, direction, blocks.hessian, weight)):
+            if direction is not None and (
+                blocks is None or _is_downhill(kit, subproblem, direction, blocks.hessian, weight)
+            ):
                 trial = system.point(direction.target)
                 value = trial.value * rows + weight * direction.step / columns
                 left = natural(value, (trial.z - system.lower) / columns, (system.upper - trial.z) / columns)
@@ -46,10 +49,10 @@ def proximal_steps(kit: Toolkit, point: Point, most: int) -> Generator[Step, Non
             return
 
 
-def _is_downhill(kit: Toolkit, subproblem: Subproblem, direction: Direction, hessian: object, weight: float) -> bool:
+def _is_downhill(kit: Toolkit, subproblem: Subproblem, direction: Direction, hessian: Matrix, weight: float) -> bool:
     """Whether the weight outweighs each player's negative curvature along its own step."""
     n, (rows, columns) = kit.system.variables, subproblem.units
     step = direction.step[:n]
-    curvature = step * (hessian @ step)  # type: ignore[operator]
+    curvature = step * (hessian @ step)
     added = step * step * (0.5 * weight + 1e-9) / (rows * columns)[:n]
     return bool((np.bincount(kit.system.model.owner, curvature + added) >= 0).all())

@@ -66,7 +66,9 @@ def _restarts(kit: Toolkit, start: Point, units: Scaling, count: int, seed: int)
         if point.finite:
             by_interior = kit.chain.has_inexact and number % 8 >= 6
             yield from _labelled("restart", exact_steps(kit, point))
-            yield from _labelled("restart", _interior(kit, point, units, 1) if by_interior else _descent(kit, point, units))
+            yield from _labelled(
+                "restart", _interior(kit, point, units, 1) if by_interior else _descent(kit, point, units)
+            )
 
 
 def _labelled(label: str, steps: Iterator[Step]) -> Iterator[Step]:

@@ -50,7 +50,9 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     sizes, prices = np.maximum(np.abs(point.z), 1.0) * system.is_variable, point.z * system.is_multiplier
     unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
     first = _row_sizes(magnitudes, sizes) + unpriced
-    columns = np.maximum(_column_sizes(system, magnitudes, pad(reciprocal(first[:size], 0.0), len(first))), np.abs(prices))
+    columns = np.maximum(
+        _column_sizes(system, magnitudes, pad(reciprocal(first[:size], 0.0), len(first))), np.abs(prices)
+    )
     full = extend(magnitudes, columns, 1.0)
     if len(full) > size:
         full[size:] = 1 / reciprocal(full[size:])

@@ -25,11 +25,20 @@ def natural_units(system: KKTSystem, start: Point) -> Scaling:
     total, players = entries.shape[0], model.player_count
     # The unknowns are the log sizes of the variables, the constraints, the helpers, and last the costs.
     rows = _incidence(np.arange(total), np.where(np.arange(total) < n, -1.0, 1.0), total + players)
-    rows = rows + sparse.vstack([_incidence(total + model.owner, 1.0, total + players), sparse.csr_array((total - n, total + players))])
+    rows = rows + sparse.vstack(
+        [
+            _incidence(total + model.owner, 1.0, total + players),
+            sparse.csr_array((total - n, total + players)),
+        ]
+    )
     kept = (entries.data != 0) & ((entries.col < n) | (entries.col >= size))
     gaps = np.concatenate([model.upper - model.lower, np.abs(start.x)])
     known = [
-        (rows[entries.row[kept]] - _incidence(entries.col[kept], 1.0, total + players), entries.data[kept], 1.0),
+        (
+            rows[entries.row[kept]] - _incidence(entries.col[kept], 1.0, total + players),
+            entries.data[kept],
+            1.0,
+        ),
         (rows[:size], point.value, 0.3),
         (_incidence(np.tile(np.arange(n), 2), 1.0, total + players), gaps, np.repeat([1.0, 0.1], n)),
         (_incidence(np.arange(n), 1.0, total + players), np.ones(n), 0.01),
@@ -61,7 +70,11 @@ def _ordinary_point(system: KKTSystem, start: Point) -> Point:
     model = system.model
     x = start.x
     room = np.minimum(model.upper - model.lower, np.abs(x))
-    shift = 0.1 * np.where(room > 0, room, np.minimum(model.upper - model.lower, 1e-2)) * np.random.default_rng(0).uniform(0.3, 1, len(x))
+    shift = (
+        0.1
+        * np.where(room > 0, room, np.minimum(model.upper - model.lower, 1e-2))
+        * np.random.default_rng(0).uniform(0.3, 1, len(x))
+    )
     moved = np.where(x + shift < model.upper, x + shift, x - shift)
     point = system.point(system.clip(np.concatenate([moved, unpriced])))
     return point if point.finite else system.point(np.concatenate([x, unpriced]))

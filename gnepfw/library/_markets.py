@@ -46,7 +46,7 @@ def a15() -> Game:
         def profit(x: Any, name: str = name, intercept: Any = intercept, slope: Any = slope) -> Any:
             return (x[name] * (x["price"] - intercept - slope / 2 * x[name])).sum()
 
-        game.add_player(name, len(plants), lower=0, upper=capacity, maximize=profit)
+        game.add_player(name, len(capacity), lower=0, upper=capacity, maximize=profit)
     return game
 
 
@@ -78,7 +78,10 @@ def a18() -> Game:
     game.add_players("firms", 2, 6, lower=0, maximize=lambda x: x["sales"] @ (x["price"] - 15))
     game.add_constraint("price_gap", lambda x: gaps @ x["price"], lower=-1, upper=1)
     game.add_constraint(
-        "plant_capacity", lambda x: x["firms"].reshape(4, 3).sum(axis=1).reshape(2, 2), upper=[100, 50], each="firms"
+        "plant_capacity",
+        lambda x: x["firms"].reshape(4, 3).sum(axis=1).reshape(2, 2),
+        upper=[100, 50],
+        each="firms",
     )
     return game
 

@@ -97,7 +97,7 @@ def network(size: int = 1000) -> Game:
     game.add_parameter("demand", 1.0)
     game.define("price", lambda x: x["demand"] * data.intercept - data.price_slope * (data.into_markets @ x.all))
     game.define("flow", lambda x: data.over_lines @ x.all)
-    game.add_players("firms", *data.market.shape, lower=0, maximize=profit)
+    game.add_players("firms", len(data.market), len(_NEARBY), lower=0, maximize=profit)
     game.add_constraint("plant", lambda x: x["firms"].sum(axis=1), upper=data.capacity, each="firms")
     game.add_constraint("lines", lambda x: x["flow"], lower=-data.line_limit, upper=data.line_limit)
     return game

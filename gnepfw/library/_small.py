@@ -56,7 +56,12 @@ def a7() -> Game:
     rows = np.array([[row.get(variable, 0.0) for variable in range(20)] for row in terms])
     game = Game("A7")
     game.add_players(
-        "players", 4, 5, lower=1, upper=5, minimize=lambda x: (x.all * (coupling @ x.all)).reshape(4, 5).sum(axis=1)
+        "players",
+        4,
+        5,
+        lower=1,
+        upper=5,
+        minimize=lambda x: (x.all * (coupling @ x.all)).reshape(4, 5).sum(axis=1),
     )
     game.add_constraint("room", lambda x: rows @ x.all, upper=[2, 4, 4, 3], each="players")
     return game

@@ -86,9 +86,7 @@ class _CasadiDerivatives(Derivatives):
         matrix[self._flat] = data
         return matrix.reshape(size, size)
 
-    def forward(
-        self, z: Numbers, parameters: Numbers, dz: Numbers, dparameters: Numbers
-    ) -> tuple[Numbers, Numbers]:
+    def forward(self, z: Numbers, parameters: Numbers, dz: Numbers, dparameters: Numbers) -> tuple[Numbers, Numbers]:
         value, costs = self._forward(z, parameters, dz, dparameters)
         return value, costs
 

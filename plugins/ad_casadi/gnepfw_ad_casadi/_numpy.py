@@ -185,8 +185,8 @@ UFUNCS.update(
     {
         "matmul": matmul,
         "vecdot": lambda a, b: total(np.multiply(a, b), -1),
-        "add.reduce": lambda value, axis=0, **options: total(value, axis, **options),
-        "add.accumulate": lambda value, axis=0, dtype=None: _cumsum(value, axis),
+        "add.reduce": partial(total, axis=0),
+        "add.accumulate": partial(_cumsum, axis=0),
     }
 )
 
@@ -196,42 +196,41 @@ _REARRANGING = (
     "roll flip fliplr flipud take delete diag diagonal triu tril"
 )
 FUNCTIONS.update({getattr(np, name): partial(rearranged, getattr(np, name), (0,)) for name in _REARRANGING.split()})
-FUNCTIONS.update(
-    {
-        np.append: partial(rearranged, np.append, (0, 1)),
-        np.insert: partial(rearranged, np.insert, (0, 2)),
-        np.pad: _pad,
-        np.sum: total,
-        np.mean: _mean,
-        np.average: _average,
-        np.var: _var,
-        np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
-        np.prod: partial(folded, ca.OP_MUL),
-        **dict.fromkeys((np.max, np.amax), partial(folded, ca.OP_FMAX)),
-        **dict.fromkeys((np.min, np.amin), partial(folded, ca.OP_FMIN)),
-        np.cumsum: _cumsum,
-        np.diff: _diff,
-        np.trace: lambda value, *args, **options: total(np.diagonal(value, *args, **options), -1),
-        np.dot: _dot,
-        np.vdot: lambda a, b: matmul(np.ravel(a), np.ravel(b)),
-        np.inner: lambda a, b: _dot(a, np.transpose(b)),
-        np.outer: lambda a, b: np.multiply(np.ravel(a)[:, None], np.ravel(b)),
-        np.einsum: _einsum,
-        np.linalg.norm: _norm,
-        np.linalg.solve: _solve,
-        np.linalg.inv: lambda matrix: _solve(matrix, np.eye(len(matrix))),
-        np.clip: _clip,
-        np.where: _where,
-        np.full_like: _filled,
-        np.zeros_like: lambda like, **options: _filled(like, 0.0, **options),
-        np.empty_like: lambda like, **options: _filled(like, 0.0, **options),
-        np.ones_like: lambda like, **options: _filled(like, 1.0, **options),
-        np.real: lambda value: value,
-        np.shape: lambda value: value.shape,
-        np.ndim: lambda value: value.ndim,
-        np.size: lambda value, axis=None: value.size if axis is None else value.shape[axis],
-    }
-)
+_COMPUTING: dict[Any, Callable[..., Any]] = {
+    np.append: partial(rearranged, np.append, (0, 1)),
+    np.insert: partial(rearranged, np.insert, (0, 2)),
+    np.pad: _pad,
+    np.sum: total,
+    np.mean: _mean,
+    np.average: _average,
+    np.var: _var,
+    np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
+    np.prod: partial(folded, ca.OP_MUL),
+    **dict.fromkeys((np.max, np.amax), partial(folded, ca.OP_FMAX)),
+    **dict.fromkeys((np.min, np.amin), partial(folded, ca.OP_FMIN)),
+    np.cumsum: _cumsum,
+    np.diff: _diff,
+    np.trace: lambda value, *args, **options: total(np.diagonal(value, *args, **options), -1),
+    np.dot: _dot,
+    np.vdot: lambda a, b: matmul(np.ravel(a), np.ravel(b)),
+    np.inner: lambda a, b: _dot(a, np.transpose(b)),
+    np.outer: lambda a, b: np.multiply(np.ravel(a)[:, None], np.ravel(b)),
+    np.einsum: _einsum,
+    np.linalg.norm: _norm,
+    np.linalg.solve: _solve,
+    np.linalg.inv: lambda matrix: _solve(matrix, np.eye(len(matrix))),
+    np.clip: _clip,
+    np.where: _where,
+    np.full_like: _filled,
+    np.zeros_like: lambda like, **options: _filled(like, 0.0, **options),
+    np.empty_like: lambda like, **options: _filled(like, 0.0, **options),
+    np.ones_like: lambda like, **options: _filled(like, 1.0, **options),
+    np.real: lambda value: value,
+    np.shape: lambda value: value.shape,
+    np.ndim: lambda value: value.ndim,
+    np.size: lambda value, axis=None: value.size if axis is None else value.shape[axis],
+}
+FUNCTIONS.update(_COMPUTING)
 
 
 def _attach(name: str, function: Callable[..., Any], *, reflected: bool = False) -> None:

@@ -78,7 +78,9 @@ class Differences(Derivatives):
             points[:, j] += signed * np.array(offsets)
             samples = np.array([function(point) for point in points])
             slope: Array = np.array(weights) @ (samples - samples[0]) / signed
-            rough = (samples[2] - samples[1] if central else 4 * samples[1] - 3 * samples[0] - samples[2]) / (2 * signed)
+            rough = (samples[2] - samples[1] if central else 4 * samples[1] - 3 * samples[0] - samples[2]) / (
+                2 * signed
+            )
             allowed = 1e-5 * np.abs(samples - samples[0]).max(axis=0) + 1e-9 * np.abs(samples).max(axis=0)
             if (np.abs(slope - rough) * step <= allowed).all():
                 break

@@ -34,7 +34,7 @@ class PotentialReduction(gf.Algorithm):
 
     def iterate(self, run: Run) -> Iterator[Step]:
         system, pairs = run.system, _Pairs(run.system)
-        z = np.concatenate([run.start.x, self.start * ~system.pricing.equality])
+        z: Array = np.concatenate([run.start.x, self.start * ~system.pricing.equality], dtype=float)
         point = system.point(system.inside(z, 1.0))
         point = point if point.finite else system.point(system.inside(z, 1e-4))
         gaps = pairs.sign * (point.z[pairs.index] - pairs.bound)
@@ -44,7 +44,7 @@ class PotentialReduction(gf.Algorithm):
             lcp = system.linearize(point)
             aimed = self.centering * mean / gaps
             right = np.bincount(pairs.index, pairs.sign * aimed - self.centering * mean * pairs.is_slack, lcp.size)
-            diagonal = np.bincount(pairs.index, duals / gaps, lcp.size) + 1e-10
+            diagonal = np.bincount(pairs.index, duals / gaps, lcp.size).astype(float) + 1e-10
             solve = lcp.factorize(diagonal, lcp.lower < lcp.upper)
             if solve is None:
                 return

@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gnepfw as gf
-from gnepfw.plugin import Point, Run, Step, as_count, damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
+from gnepfw.plugin import (
+    Point,
+    Run,
+    Step,
+    as_count,
+    damped_least_squares,
+    fischer_burmeister,
+    fischer_burmeister_slopes,
+)
 
 Array = NDArray[np.float64]
 Trial = Callable[[Array], tuple[Point, float]]
@@ -59,7 +67,12 @@ class Semismooth(gf.Algorithm):
 
 
 def _search(
-    newton: Array | None, matrix: Any, slopes: tuple[Array, Array], error: Array, reference: float, trial: Trial
+    newton: Array | None,
+    matrix: Any,
+    slopes: tuple[Array, Array],
+    error: Array,
+    reference: float,
+    trial: Trial,
 ) -> tuple[Point, float, float] | None:
     """The new point, its merit and the step length. The merit is the squared norm of `error`.
 

@@ -71,7 +71,11 @@ class Lemke(gf.LCPSolver):
                 if restart % 3 == 0:
                     yield form, np.zeros(size, bool), cover * form.cover
                 else:
-                    yield form, _nonsingular_part(form.M, random.permutation(size)[: random.integers(size) + 1]), cover
+                    yield (
+                        form,
+                        _nonsingular_part(form.M, random.permutation(size)[: random.integers(size) + 1]),
+                        cover,
+                    )
 
 
 def _nonsingular_part(M: Array, candidates: np.typing.NDArray[np.intp]) -> Mask:

@@ -55,7 +55,8 @@ class StandardForm:
         values = np.zeros(len(self._kept))
         np.add.at(values, self._source, self._direction * solution[: len(self._source)])
         values[self._eliminated] = (self._M @ values + self._q)[self._eliminated]
-        return self._origin + self._signs * (self._spread @ values)
+        z: Array = self._origin + self._signs * (self._spread @ values)
+        return z
 
 
 def _leaders(M: Array, q: Array, unboxed: Mask, free: Mask) -> np.typing.NDArray[np.intp]:

@@ -38,7 +38,7 @@ def paper(rho: float) -> Merit:
             products += held @ np.where(np.isfinite(gaps), gaps, 0.0)
             gradient = gradient - held
         infeasibility = np.where(equality, np.abs(violations), np.maximum(violations, 0.0)).sum()
-        return float(max(products, 0.0) + rho / 2 * (gradient @ gradient) + infeasibility)
+        return float(max(float(products), 0.0) + rho / 2 * (gradient @ gradient) + infeasibility)
 
     return merit
 

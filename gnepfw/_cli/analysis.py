@@ -1,0 +1,145 @@
+"""The commands that go on from a solution. Each imports its work late, so that `solve` starts quickly."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Exit, Option
+
+from .._errors import GnepError
+from .._files.tables import output_kind
+from .._report.layout import Report, shortened
+from .._report.solution import report
+from .._run.solution import Solution
+from .options import GameOptions, Json, with_options
+from .output import check_picture, new_axes, save_picture, show, show_json
+from .solve import solved
+from .values import numbers, pairs, point, split
+
+Picture = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture, as .png, .svg or .pdf.")]
+
+
+def _solved_or_exit(options: GameOptions, as_json: bool) -> Solution:
+    solution = solved(options)
+    if not solution.success:
+        show_json(solution.to_dict()) if as_json else show(report(solution))
+        raise Exit(1)
+    return solution
+
+
+@with_options
+def verify(
+    options: GameOptions,
+    at: Annotated[str | None, Option(metavar="POINT", help="As --x0. By default, the game is solved first.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Check a point by each player's best response."""
+    from .._analysis.verify import verify
+
+    x = _solved_or_exit(options, as_json) if at is None else point(at, "--at")
+    result = verify(options.problem, x, parameters=options.arguments["parameters"])
+    show_json(dataclasses.asdict(result)) if as_json else show(result._report())
+    raise Exit(0 if result.is_equilibrium else 1)
+
+
+@with_options
+def diagnose(options: GameOptions, as_json: Json = False) -> None:
+    """Solve, and say whether the equilibrium is isolated and stable."""
+    from .._analysis.diagnose import diagnose
+
+    solution = solved(options)
+    result = diagnose(solution)
+    show_json(dataclasses.asdict(result)) if as_json else show(result._report())
+    raise Exit(0 if solution.success else 1)
+
+
+@with_options
+def sensitivity(
+    options: GameOptions,
+    parameter: Annotated[str, Argument(help="A parameter's name.")],
+    as_json: Json = False,
+) -> None:
+    """Solve, and differentiate the solution in a parameter."""
+    from .._analysis.sensitivity import sensitivity
+
+    result = sensitivity(_solved_or_exit(options, as_json), parameter)
+    if as_json:
+        show_json(
+            {key: getattr(result, key) for key in ("parameter", "differentiable", "x", "objectives", "multipliers")}
+        )
+    else:
+        show(result._report())
+
+
+@with_options
+def equilibria(
+    options: GameOptions,
+    starts: Annotated[int, Option(help="How many random starts.")] = 200,
+    seed: Annotated[int, Option(help="Of the random starts.")] = 0,
+    as_json: Json = False,
+    plot: Picture = None,
+) -> None:
+    """Search for distinct equilibria. With two scalar players, --plot draws their best responses."""
+    from .._analysis.equilibria import equilibria
+
+    check_picture(plot)
+    found = equilibria(options.problem, seed, starts=starts, **options.arguments)
+    if as_json:
+        show_json([solution.to_dict() for solution in found])
+    else:
+        players = list(found[0].decisions)[:8] if found else []
+        rows = ((number, *(solution[name] for name in players)) for number, solution in enumerate(found, 1))
+        headline = f"{options.problem.name}: {len(found)} found and verified. There may be others."
+        show(Report(headline, shortened(("", *players), rows, len(found))))
+    if plot is not None:
+        from ..plot import best_responses
+
+        save_picture(
+            best_responses(options.problem, found, parameters=options.arguments["parameters"], ax=new_axes()),
+            plot,
+        )
+    raise Exit(0 if found else 1)
+
+
+@with_options
+def sweep(
+    options: GameOptions,
+    vary: Annotated[list[str], Option(metavar="NAME=VALUES", help="As limit=80,100 or limit=FROM:TO:COUNT.")],
+    jobs: Annotated[int, Option(help="How many worker processes.")] = 1,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Also save the records, as .csv or .json.")] = None,
+    checkpoint: Annotated[Path | None, Option(metavar="FILE", help="Keep results here, and resume from it.")] = None,
+    as_json: Json = False,
+    plot: Picture = None,
+) -> None:
+    """Solve for every combination of parameter values."""
+    from .._analysis.sweep import MOST_SCENARIOS, sweep
+
+    if output is not None:
+        output_kind(output)
+    check_picture(plot)
+    grid = {name: _axis(text, MOST_SCENARIOS) for name, text in pairs(vary, "--vary").items()}
+    # With only --output, a checkpoint beside it lasts until the output is safe.
+    journal = checkpoint or (output and output.with_name(f"{output.name}.partial"))
+    result = sweep(options.problem, grid, jobs, checkpoint=journal, **options.arguments)
+    if output is not None:
+        result.save(output)
+    if journal is not None and checkpoint is None:
+        journal.unlink()
+    show_json(result.records()) if as_json else show(result._report())
+    if plot is not None:
+        from ..plot import sweep as draw
+
+        save_picture(draw(result, ax=new_axes()), plot)
+    raise Exit(0 if all(solution.success for solution in result) else 1)
+
+
+def _axis(text: str, most: int) -> Any:
+    if ":" not in text:
+        return [numbers(part, "--vary") for part in split(text)]
+    parts = [numbers(part, "--vary") for part in split(text, ":")]
+    if len(parts) != 3 or np.ndim(parts[2]) or not 1 <= parts[2] <= most or parts[2] % 1:
+        raise GnepError(f"--vary expects FROM:TO:COUNT with a whole COUNT from 1 to {most:,}, not {text!r}")
+    return np.linspace(parts[0], parts[1], int(parts[2]))

@@ -1,0 +1,86 @@
+"""`gnepfw bench`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from .. import library
+from .._bench.compare import MEASURES, Comparison, compare
+from .._errors import GnepError
+from .._files.tables import output_kind
+from .._plugins.registry import catalog
+from .._run.algorithm import Algorithm
+from .games import find_game
+from .options import Json
+from .output import new_axes, save_picture, show, show_json
+from .values import component
+
+_FAR_STARTS = (1e3, 1e6)
+
+
+def bench(
+    games: Annotated[
+        list[str] | None, Argument(help="Library games or model files; the standard 30 by default.")
+    ] = None,
+    algorithm: Annotated[
+        list[str] | None,
+        Option("--algorithm", "-a", help="A contender, such as slcp:lcp=lemke; all by default."),
+    ] = None,
+    config: Annotated[list[Path] | None, Option(metavar="FILE", help="A contender given by its settings.")] = None,
+    x0: Annotated[list[float] | None, Option(help="A start, instead of the standard ones.")] = None,
+    size: Annotated[int | None, Option(help="The size of the scalable games.")] = None,
+    variational: Annotated[bool | None, Option(help="Give all players the same multipliers.")] = None,
+    repeats: Annotated[int, Option(help="Take the least time of this many solves.")] = 3,
+    time_limit: Annotated[float, Option(help="Seconds for one solve.")] = 10.0,
+    tables: Annotated[bool, Option("--tables", help="Print every run, as in the paper's Tables 1 to 4.")] = False,
+    plots: Annotated[Path | None, Option(metavar="FOLDER", help="Draw profiles.png and convergence.png.")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Save every run, as .csv or .json.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Compare algorithms and settings, side by side on one thread."""
+    if output is not None:
+        output_kind(output)
+    if plots is not None:
+        new_axes()
+        try:
+            plots.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise GnepError(f"{plots}: cannot make that folder: {error.strerror}") from None
+    contenders: dict[str, Any] = {text: component(text) for text in algorithm or ()}
+    contenders |= {str(path): path for path in config or ()}
+    contenders = contenders or {name: name for name in catalog().components(Algorithm)}
+    chosen = [name if name in library.names() else find_game(name, size) for name in games or ()]
+    result = compare(
+        contenders,
+        chosen or None,
+        starts=x0 or None,
+        repeats=repeats,
+        time_limit=time_limit,
+        variational=variational,
+    )
+    show_json(result.records()) if as_json else show(result._report(tables))
+    if output is not None:
+        result.save(output)
+    if plots is not None:
+        _draw(result, compare(contenders, ["A1", "A10a"], starts=_FAR_STARTS, time_limit=time_limit), plots)
+
+
+def _draw(result: Comparison, from_afar: Comparison, folder: Path) -> None:
+    """The paper's Figure 1 for these runs, and its Figure 2."""
+    from .. import plot
+
+    panels = new_axes(len(MEASURES))
+    for measure, axes in zip(MEASURES, panels, strict=True):
+        plot.profile(result, measure, axes)
+    save_picture(panels[0], folder / "profiles.png")
+    runs = list(next(iter(from_afar.solutions.values())))
+    figure = new_axes().figure
+    figure.clear()
+    figure.set_size_inches(11.2, 8)
+    for run, axes in zip(runs, figure.subplots(2, 2).flat, strict=True):
+        plot.convergence({label: solutions[run] for label, solutions in from_afar.solutions.items()}, axes)
+        axes.set(title=f"{run[0]} from {run[1]:,.0f}", xlim=(0, min(axes.get_xlim()[1], 80)))
+    save_picture(axes, folder / "convergence.png")
