@@ -115,7 +115,8 @@ def nashopt():
     ratio = geometric_mean(theirs / ours for ours, theirs, right in results if right)
     row(
         f"Against nashopt, on the {len(results)} runs that it can state, building included",
-        f"{ratio:.0f} times faster; it solves {sum(r[2] for r in results)}, in a median {median(r[1] for r in results):.2f} s",
+        f"{ratio:.0f} times faster; it solves {sum(r[2] for r in results)}, "
+        f"in a median {median(r[1] for r in results):.2f} s",
     )
 
 
@@ -140,7 +141,8 @@ def resolve():
             ratios |= {(name, x0): resolve_ratio(problem, x0) for x0 in gf.library.info(name).starts}
     row(
         f"Re-solve after a 1% change, {len(ratios)} nonlinear runs",
-        f"{geometric_mean(ratios.values()):.1f} times faster than cold (from {min(ratios.values()):.1f} to {max(ratios.values()):.0f})",
+        f"{geometric_mean(ratios.values()):.1f} times faster than cold "
+        f"(from {min(ratios.values()):.1f} to {max(ratios.values()):.0f})",
     )
 
 
@@ -203,7 +205,8 @@ def network():
     (ours, theirs), (solution, (x, status)) = race(*contenders, repeats=1)
     row(
         "`network`, 100,000 variables, against IPOPT",
-        f"{theirs / ours:.0f} times faster ({theirs:.0f} s, {status}); the answers differ by {np.abs(solution.x - x).max():.0e}",
+        f"{theirs / ours:.0f} times faster ({theirs:.0f} s, {status}); "
+        f"the answers differ by {np.abs(solution.x - x).max():.0e}",
     )
 
 

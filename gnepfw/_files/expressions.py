@@ -29,7 +29,9 @@ _REDUCTIONS: dict[str, Any] = {
 _ARGUMENTS = dict.fromkeys([*_ENTRYWISE, "len", "transpose"], (1, 1)) | dict.fromkeys(_REDUCTIONS, (1, 2))
 _ARGUMENTS |= {"dot": (2, 2), "min": (1, MAX_LOOP_TERMS), "max": (1, MAX_LOOP_TERMS)}
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
-_OPERATORS = {
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "min": np.minimum,
+    "max": np.maximum,
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -183,7 +185,7 @@ class Compiler:
             )
         if name in ("min", "max"):
             return self._apply(functools.partial(_extreme, name), arguments)
-        others = {"dot": functools.partial(combine, "@"), "transpose": np.transpose}
+        others: dict[str, Any] = {"dot": functools.partial(combine, "@"), "transpose": np.transpose}
         return self._apply((_ENTRYWISE | others)[name], arguments)
 
 
@@ -204,7 +206,7 @@ def combine(symbol: str, left: Any, right: Any) -> Any:
             _check_size(np.broadcast_shapes(left.shape, right.shape))
         except ValueError:
             raise GnepError(f"shapes {left.shape} and {right.shape} do not fit together") from None
-    return {"min": np.minimum, "max": np.maximum, **_OPERATORS}[symbol](left, right)
+    return _OPERATORS[symbol](left, right)
 
 
 def _extreme(name: str, *values: Any) -> Any:

@@ -95,7 +95,8 @@ def own_blocks(system: KKTSystem, matrix: Matrix) -> OwnBlocks | None:
         indirect = _through_helpers(system, matrix, holder)
         if indirect is None:
             return None
-        rows, columns, values = (np.concatenate(pair) for pair in zip((rows, columns, values), indirect, strict=True))
+        rows, columns = np.concatenate([rows, indirect[0]]), np.concatenate([columns, indirect[1]])
+        values = np.concatenate([values, indirect[2]])
     top = rows < n
     hessian = sparse.csr_array((values[top], (rows[top], columns[top])), shape=(n, n))
     rows, columns, values = rows[~top], columns[~top], values[~top]

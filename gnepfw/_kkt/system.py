@@ -36,6 +36,8 @@ class KKTSystem:
     nonnegative for inequalities and free for equalities. One object serves one solve and counts its work.
     """
 
+    latest: Linearization | None  # the last Jacobian taken
+
     def __init__(self, model: Model, derivatives: Derivatives) -> None:
         self.model = model
         self.derivatives = derivatives
@@ -48,7 +50,7 @@ class KKTSystem:
         self.affine = derivatives.affine
         self.is_variable: Vector = pad(np.ones(model.size), self.size)
         self.is_multiplier: Vector = 1 - self.is_variable
-        self._is_inequality = np.concatenate([np.zeros(model.size), ~pricing.equality])
+        self._is_inequality: Vector = np.concatenate([np.zeros(model.size), ~pricing.equality])
         self._factorizer = Factorizer()
         self._reset(model.parameters)
 
@@ -119,7 +121,7 @@ class KKTSystem:
 
     def _reset(self, parameters: Vector) -> None:
         self.parameters = parameters
-        self.latest: Linearization | None = None
+        self.latest = None
         self.gradient_evaluations = self.hessian_evaluations = 0
         self.derivative_time = 0.0
 

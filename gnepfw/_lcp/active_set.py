@@ -67,7 +67,7 @@ def pivot_blocks(
         target = z - w * ~free
         # A variable that is pushed off one bound is set free, even if the push would reach the other.
         at_lower, at_upper = (target <= lower) & (free | at_lower), (target >= upper) & (free | at_upper)
-        wrong = np.count_nonzero((at_lower | at_upper) == free)
+        wrong = int(np.count_nonzero((at_lower | at_upper) == free))
         fewest, stalls = (wrong, 0) if wrong < fewest else (fewest, stalls + 1)
         if stalls > 3 or (not wrong and shift == _SHIFT):
             return None

@@ -31,12 +31,11 @@ class Scaling(NamedTuple):
 
 def column_peaks(magnitudes: Matrix, rows: Vector) -> Vector:
     """The largest entry in each column of `diag(rows) @ magnitudes`."""
-    peaks: Vector
     if isinstance(magnitudes, np.ndarray):
-        peaks = np.maximum.reduce(magnitudes * rows[:, None], 0)
-        return peaks
+        dense_peaks: Vector = np.maximum.reduce(magnitudes * rows[:, None], 0)
+        return dense_peaks
     starts = magnitudes.indptr
-    peaks = np.maximum.reduceat(np.append(magnitudes.data * rows[magnitudes.indices], 0.0), starts[:-1])
+    peaks: Vector = np.maximum.reduceat(np.append(magnitudes.data * rows[magnitudes.indices], 0.0), starts[:-1])
     peaks[starts[1:] == starts[:-1]] = 0.0
     return peaks
 

@@ -61,7 +61,8 @@ def solve_lcp(
     matrix, vector = as_matrix(M, "M"), np.atleast_1d(as_array(q, "q").squeeze())
     if vector.ndim != 1 or matrix.shape != (len(vector), len(vector)):
         raise GnepError(f"M must be square and match q, but M has shape {matrix.shape} and q {vector.shape}")
-    lcp = LCP(matrix, vector, *(bound.copy() for bound in as_box(lower, upper, "solve_lcp", vector.shape)))
+    low, high = as_box(lower, upper, "solve_lcp", vector.shape)
+    lcp = LCP(matrix, vector, low, high)
     start = as_array(0.0 if z0 is None else z0, "z0", vector.shape).clip(lcp.lower, lcp.upper)
     chain, tol = Chain(catalog(), solver), as_positive(tol, "tol")
     chain.check_size(lcp.size)

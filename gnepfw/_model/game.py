@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from numpy.typing import ArrayLike
 
@@ -106,7 +106,11 @@ class Game(Problem):
 
     def _check_free(self, name: str, kind: str) -> None:
         check_name(name, kind)
-        taken = {"player": self._players, "parameter": self._parameters, "quantity": self._quantities}
+        taken: dict[str, Container[str]] = {
+            "player": self._players,
+            "parameter": self._parameters,
+            "quantity": self._quantities,
+        }
         for other, names in taken.items():
             if name in names:
                 raise GnepError(f"{kind} {name!r}: there is already a {other} of that name; choose another")

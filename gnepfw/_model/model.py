@@ -154,7 +154,7 @@ class Model:
         return self.players[name]
 
     def block_of(self, member: int | np.intp) -> PlayerBlock:
-        return self._blocks[self._block_numbers[member]]
+        return self._blocks[int(self._block_numbers[member])]
 
     def names_of(self, members: Indices) -> list[str]:
         """The players and families that these members belong to."""

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pluggy
 
@@ -71,16 +71,14 @@ class Catalog:
 
     def create(self, kind: Callable[..., T], spec: Any) -> T:
         """An instance from a name, `(name, options)`, `{"name": name, **options}` or an instance."""
-        assert isinstance(kind, type)
-        made: T
-        if isinstance(spec, kind):
-            made = spec
-            return made
-        name, options = split_spec(spec, KINDS[kind][0])
-        made = self._find(kind, name).create(options)
-        if not isinstance(made, kind):
-            raise GnepError(f"{name!r} is offered as a {KINDS[kind][0]}, but is no {kind.__name__}")
-        return made
+        base = cast(type, kind)  # typed as a callable above, because mypy refuses abstract classes for type[T]
+        if isinstance(spec, base):
+            return cast(T, spec)
+        name, options = split_spec(spec, KINDS[base][0])
+        made = self._find(base, name).create(options)
+        if not isinstance(made, base):
+            raise GnepError(f"{name!r} is offered as a {KINDS[base][0]}, but is no {base.__name__}")
+        return cast(T, made)
 
     def label(self, kind: type, spec: Any) -> str:
         """What to call a component in messages and in the history."""

@@ -60,6 +60,7 @@ class Attempt:
         self._certified: Origin | None = None
         self.z = z  # the last iterate
         self._best: Point | None = None
+        self._reach = 0.0
 
     def advance(self) -> None:
         """Do one iteration, unless the start already passes."""
@@ -86,7 +87,7 @@ class Attempt:
             origin, residual = self._certified, self._judge.residual(self._certified.point)
         else:
             shown = self._last if self.history and self.status is Status.RUNNING else self._best
-            origin = self._origin(shown or _unevaluated(system, self.z))
+            origin = self._origin(_afresh(system, self.z if shown is None else shown.z))
             residual = origin.point.residual
         lcp_iterations = sum(row.lcp_iterations for row in self.history)
         counts = (max(len(self.history) - 1, 0), system.gradient_evaluations, system.hessian_evaluations)
@@ -134,9 +135,9 @@ class Attempt:
         self.z = point.z
         if self._best is None or point.residual < self._best.residual:
             self._best = point
-        if point.z.dot(point.z) > self._farthest.z.dot(self._farthest.z):
-            self._farthest = point
-        row = Iteration(len(self.history), point.residual, *step[1:], point.x.copy())
+        if (x := point.x).dot(x) > self._reach:
+            self._farthest, self._reach = point, x.dot(x)
+        row = Iteration(len(self.history), point.residual, *step[1:], x.copy())
         self.history.append(row)
         wishes = [observer(row) for observer in self._observers if row.iteration]
         if self.system.variables > _KEEP_X_UP_TO:
@@ -186,6 +187,8 @@ class Attempt:
         if self._saddles:
             status, (self._best, message) = Status.SADDLE, self._saddles[0]
         self._second_order = False if self._saddles else None
+        if self._best is not None and self._limits.tol < self._best.residual < 1e-12 * self._start.residual:
+            message += f". The residual reached {self._best.residual:.1e}, so tol may be too tight for this game"
         if investigate:
             evidence = (self._start, self._best or self._start, self._farthest)
             status, message = explain_failure(self.system, *evidence, self.clock.check) or (status, message)
@@ -203,6 +206,9 @@ class Attempt:
         return Origin(self.system, point, model.costs(scope), model.rows(scope), model.reported(scope))
 
 
-def _unevaluated(system: KKTSystem, z: Vector) -> Point:
-    """Stands in for the start until it has been evaluated, which may fail."""
-    return Point(system, z, np.full(system.size, np.nan), np.full(system.model.player_count, np.nan))
+def _afresh(system: KKTSystem, z: Vector) -> Point:
+    """The point inside the bounds, by the core's own evaluation; NaN if the differentiator is what failed."""
+    try:
+        return system.point(system.clip(z))
+    except PluginError:
+        return Point(system, z, np.full(system.size, np.nan), np.full(system.model.player_count, np.nan))

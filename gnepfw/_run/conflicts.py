@@ -33,7 +33,7 @@ def find_conflict(system: KKTSystem, starts: list[Point], checkpoint: Callable[[
         return None
     _, errors, pull = min(settled, key=lambda result: result[0])
     rows = np.unique(system.pricing.row[np.abs(errors) > 1e-2 * np.abs(errors).max()])
-    held = (pull > 1e-3 * np.abs(errors).max()).nonzero()[0]
+    held = (pull > 1e-3 * max(pull.max(), np.abs(errors).max() / len(pull))).nonzero()[0]
     names = f"constraint{'s' * (len(rows) > 1)} {listing(model.row_name(row) for row in rows[:1000])}"
     within = f" within the bounds of {listing(model.variable_name(i) for i in held[:1000])}" if len(held) else ""
     verb = "cannot hold" if system.affine else "could not be made to hold"
@@ -51,7 +51,8 @@ def _least_violation(
     weights = reciprocal((magnitudes @ extend(magnitudes, ones, 1.0))[n:size]).clip(max=1e12)
 
     def violations(at: Point) -> Vector:
-        return weights * np.where(equality, at.violations, np.maximum(at.violations, 0.0))
+        scaled: Vector = weights * np.where(equality, at.violations, np.maximum(at.violations, 0.0))
+        return scaled
 
     errors, damping = violations(point), 1e-3
     for _ in range(100):

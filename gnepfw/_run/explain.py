@@ -144,11 +144,11 @@ def _kinked_function(system: KKTSystem, point: Point, index: int) -> str:
 
 
 def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> Finding | None:
-    """Running off counts only if it paid: the best point is itself far out, or nothing was gained anywhere."""
+    """The best point is itself far out, or the iterates ran very far without coming near a solution."""
     model, limit = system.model, 1e4 * (1 + np.abs(start.x).max())
     if np.abs(best.x).max() > limit or (best.residual < 1e-5 and np.abs(best.x).max() > 1e-3 * limit):
         point = best
-    elif np.abs(farthest.x).max() > 1e4 * limit and best.residual > 1e-3 * start.residual:
+    elif np.abs(farthest.x).max() > 1e2 * limit and best.residual > 1e-5:
         point = farthest
     else:
         return None

@@ -131,7 +131,7 @@ def condition_name(system: KKTSystem, index: int, value: float) -> str:
 
 
 def _entries(system: KKTSystem, block: ConstraintBlock) -> Indices:
-    return ((system.pricing.row >= block.rows.start) & (system.pricing.row < block.rows.stop)).nonzero()[0]
+    return np.flatnonzero((system.pricing.row >= block.rows.start) & (system.pricing.row < block.rows.stop))
 
 
 def _reported_signs(system: KKTSystem) -> Vector:

@@ -10,6 +10,8 @@ from .._kkt.bordered import extend
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._lcp.scaling import Scaling, reciprocal
+from .._model.model import irregular
+from .._types import Indices, Matrix, Vector
 
 
 def natural_units(system: KKTSystem, start: Point) -> Scaling:
@@ -22,59 +24,47 @@ def natural_units(system: KKTSystem, start: Point) -> Scaling:
     point = _ordinary_point(system, start)
     linearization = system.linearization(point)
     entries = sparse.coo_array(linearization.matrix)
-    total, players = entries.shape[0], model.player_count
-    # The unknowns are the log sizes of the variables, the constraints, the helpers, and last the costs.
-    rows = _incidence(np.arange(total), np.where(np.arange(total) < n, -1.0, 1.0), total + players)
-    rows = rows + sparse.vstack(
-        [
-            _incidence(total + model.owner, 1.0, total + players),
-            sparse.csr_array((total - n, total + players)),
-        ]
-    )
-    kept = (entries.data != 0) & ((entries.col < n) | (entries.col >= size))
-    gaps = np.concatenate([model.upper - model.lower, np.abs(start.x)])
-    known = [
-        (
-            rows[entries.row[kept]] - _incidence(entries.col[kept], 1.0, total + players),
-            entries.data[kept],
-            1.0,
-        ),
+    total = entries.shape[0]
+
+    def picks(unknowns: Indices) -> Matrix:
+        """The unknowns are the log sizes of the variables, the constraints, the helpers, and last the costs."""
+        arrays = (np.ones(len(unknowns)), unknowns, np.arange(len(unknowns) + 1))
+        return sparse.csr_array(arrays, shape=(len(unknowns), total + model.player_count))
+
+    variables = picks(np.arange(n))
+    rows = sparse.vstack([picks(total + model.owner) - variables, picks(np.arange(n, total))], format="csr")
+    kept = (entries.col < n) | (entries.col >= size)
+    fit = _fit_logarithms(
+        (rows[entries.row[kept]] - picks(entries.col[kept]), entries.data[kept], 1.0),
         (rows[:size], point.value, 0.3),
-        (_incidence(np.tile(np.arange(n), 2), 1.0, total + players), gaps, np.repeat([1.0, 0.1], n)),
-        (_incidence(np.arange(n), 1.0, total + players), np.ones(n), 0.01),
-    ]
-    matrix = sparse.vstack([part for part, _, _ in known], format="csr")
-    logs = np.log(np.abs(np.concatenate([values for _, values, _ in known])))
-    weights = np.concatenate([np.broadcast_to(weight, len(values)) for _, values, weight in known]) * np.isfinite(logs)
+        (variables, model.upper - model.lower, 1.0),
+        (variables, start.x, 0.1),
+        (variables, np.ones(n), 0.01),
+    )
+    costs = np.concatenate([fit[total:], np.full(len(pricing.weights), np.median(fit[total:]))])
+    own = np.exp(np.concatenate([fit[:n], costs[pricing.holder] - fit[n:size]]))
+    inverses = reciprocal(extend(linearization.magnitudes, own, 1.0))
+    return Scaling(np.concatenate([np.exp(-(rows[:size] @ fit)), inverses[size:]]), 1 / inverses)
+
+
+def _fit_logarithms(*observations: tuple[Matrix, Vector, float]) -> Vector:
+    """Each observation says, with a weight, that `matrix @ fit` is the logarithm of some magnitudes."""
+    matrix = sparse.vstack([part for part, _, _ in observations], format="csr")
+    logs = np.log(np.abs(np.concatenate([values for _, values, _ in observations])))
+    weights = np.concatenate([np.full(len(values), weight) for _, values, weight in observations]) * np.isfinite(logs)
     logs = np.nan_to_num(logs, posinf=0.0, neginf=0.0)
-    fit = np.zeros(total + players)
+    fit: Vector = np.zeros(matrix.shape[1])
     for _ in range(2):
         fit = lsmr(sparse.diags_array(weights) @ matrix, weights * logs, atol=1e-4, btol=1e-4, maxiter=100, x0=fit)[0]
         # Entries far below the fit are accidents, such as a term that nearly vanishes here.
         weights = weights / np.maximum(1.0, (matrix @ fit - logs) / 2)
-    columns, costs = np.exp(fit[:total]), fit[total:]
-    holders = np.concatenate([costs, np.full(len(pricing.weights), np.median(costs))])
-    columns[n:size] = np.exp(holders[pricing.holder] - fit[n:size])
-    columns = extend(linearization.magnitudes, columns[:size], 1.0)
-    return Scaling(np.concatenate([np.exp(-(rows[:size] @ fit)), reciprocal(columns[size:])]), 1 / reciprocal(columns))
-
-
-def _incidence(columns: np.typing.NDArray[np.intp], values: object, width: int) -> sparse.csr_array:
-    count = len(columns)
-    return sparse.csr_array((np.ones(count) * values, columns, np.arange(count + 1)), shape=(count, width))
+    return fit
 
 
 def _ordinary_point(system: KKTSystem, start: Point) -> Point:
     """A point without multipliers, and if possible without the accidental zeros of a round start."""
-    unpriced = np.zeros(system.size - system.variables)
-    model = system.model
-    x = start.x
-    room = np.minimum(model.upper - model.lower, np.abs(x))
-    shift = (
-        0.1
-        * np.where(room > 0, room, np.minimum(model.upper - model.lower, 1e-2))
-        * np.random.default_rng(0).uniform(0.3, 1, len(x))
-    )
+    model, x, unpriced = system.model, start.x, np.zeros(len(system.pricing))
+    shift = 0.1 * np.minimum(model.upper - model.lower, np.where(x != 0, np.abs(x), 1e-2)) * irregular(len(x))
     moved = np.where(x + shift < model.upper, x + shift, x - shift)
     point = system.point(system.clip(np.concatenate([moved, unpriced])))
     return point if point.finite else system.point(np.concatenate([x, unpriced]))

@@ -36,9 +36,9 @@ class _Buffered:
         self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         for index, array in enumerate(self._inputs):
-            self._buffer.set_arg(index, memoryview(array))  # type: ignore[arg-type,unused-ignore]
+            self._buffer.set_arg(index, array.data)
         for index, array in enumerate(self._outputs):
-            self._buffer.set_res(index, memoryview(array))  # type: ignore[arg-type,unused-ignore]
+            self._buffer.set_res(index, array.data)
 
     def __call__(self, *inputs: Numbers) -> list[Numbers]:
         with self._lock:

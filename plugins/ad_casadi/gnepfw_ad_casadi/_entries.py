@@ -70,7 +70,9 @@ def added_into(tape: Tape, parts: Sequence[Entries], slots: Sequence[Indices], s
         elif len(part):
             width = part.source.size1()
             keys, where = np.unique(slot * width + part.picks, return_inverse=True)
-            term = tape.linear(keys // width, keys % width, np.bincount(where, part.weights), size, part.source)
+            term = tape.linear(
+                keys // width, keys % width, np.bincount(where, part.weights).astype(float), size, part.source
+            )
             result = term if result is None else tape.kind.binary(ca.OP_ADD, result, term)
     if result is None:
         return numbers

@@ -1,53 +1,85 @@
 """A second try for functions that build plain float arrays and then put variables into them.
 
 `np.zeros(3)` involves no variable, so no protocol of NumPy's lets a tracer step in. A copy of the
-function is run instead, in which the name of the NumPy module stands for a look-alike. Nothing outside
+function is run instead, in which NumPy's names stand for look-alikes. Nothing outside
 that copy changes, so other threads are safe.
 """
 
 from __future__ import annotations
 
+import inspect
 import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+import gnepfw as gf
+
 from ._tape import Tape
 from ._traced import operand, tape_of, traced
 
+_MAKERS = (np.zeros, np.ones, np.empty, np.full, np.eye, np.zeros_like, np.ones_like, np.empty_like)
+_CONVERTERS = (np.array, np.asarray, np.asanyarray)
 
-class _TracingNumpy:
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+
+def _logsumexp(a: Any, axis: Any = None) -> Any:
+    peak = np.max(a, axis, keepdims=True)
+    return np.log(np.exp(a - peak).sum(axis)) + np.squeeze(peak, axis)
+
+
+def _softmax(x: Any, axis: Any = None) -> Any:
+    weights = np.exp(x - np.max(x, axis, keepdims=True))
+    return weights / weights.sum(axis, keepdims=True)
+
+
+_SCIPY: dict[str, Callable[..., Any]] = {"logsumexp": _logsumexp, "softmax": _softmax}
+
+
+class _LookAlike:
+    def __init__(self, module: types.ModuleType, tape: Tape) -> None:
+        self._module, self._tape = module, tape
 
     def __getattr__(self, name: str) -> Any:
-        function = getattr(np, name)
-        if name in ("zeros", "ones", "empty", "full", "eye", "zeros_like", "ones_like", "empty_like"):
-            return lambda *args, **options: self._writable(function(*args, **options))
-        if name in ("array", "asarray", "asanyarray"):
-            return lambda value, *args, **options: (
-                operand(self._tape, value).copy() if tape_of(value) else function(value, *args, **options)
-            )
-        return function
+        return _stand_in(getattr(self._module, name), self._tape)
 
-    def _writable(self, array: Any) -> Any:
-        return traced(self._tape, array) if array.dtype == float else array
+
+def _stand_in(value: Any, tape: Tape) -> Any:
+    """For a module or function of NumPy's or SciPy's, one that copes with symbols; anything else as it is."""
+    if isinstance(value, types.ModuleType):
+        return _LookAlike(value, tape) if value.__name__.partition(".")[0] in ("numpy", "scipy") else value
+    home = str(getattr(value, "__module__", "")) if inspect.isroutine(value) else ""
+    function = _SCIPY.get(value.__name__) if home.startswith("scipy.special") else None
+    if function is None and not home.startswith("numpy"):
+        return value
+
+    def call(*args: Any, **options: Any) -> Any:
+        if value in _MAKERS:
+            array = value(*args, **options)
+            return traced(tape, array) if array.dtype == float else array
+        if not tape_of(*args[:1]):
+            return value(*args, **options)
+        if value in _CONVERTERS:
+            return operand(tape, args[0]).copy()
+        try:
+            return (function or value)(*args, **options)
+        except (gf.GnepError, TypeError, ValueError):
+            return (function or value)(operand(tape, args[0]), *args[1:], **options)  # a list, as in norm([a, b])
+
+    return call
 
 
 def with_tracing_numpy(function: Callable[..., Any], tape: Tape) -> Callable[..., Any]:
     """A copy of the function, and of the helpers from its own module that it can reach."""
     if not isinstance(function, types.FunctionType):
         return function
-    module, look_alike = function.__globals__, _TracingNumpy(tape)
+    module = function.__globals__
     namespace: dict[str, Any] = {}
     copies: dict[int, Any] = {}
 
     def rebind(value: Any) -> Any:
-        if value is np:
-            return look_alike
         if not isinstance(value, types.FunctionType) or value.__globals__ is not module:
-            return value
+            return _stand_in(value, tape)
         if id(value) not in copies:
             cells = tuple(types.CellType() for _ in value.__closure__ or ())
             copy = copies[id(value)] = types.FunctionType(value.__code__, namespace, None, None, cells)

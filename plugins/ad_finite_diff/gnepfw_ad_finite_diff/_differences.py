@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,15 +58,16 @@ class Differences(Derivatives):
             felt = pricing.felt_by(player) * pricing.sign
             rows = pricing.row[felt != 0]
             held = [b for b in model.constraints.values() if ((rows >= b.rows.start) & (rows < b.rows.stop)).any()]
-
-            def values(point: Array, player: int = player, held: list = held) -> Array:  # type: ignore[type-arg]
-                scope = model.scope(point, parameters)
-                return np.append(model.rows(scope, held), model.costs(scope, [model.block_of(player)])[player])
-
+            values = partial(self._values, parameters, player, held)
             for j in range(model.offsets[player], model.offsets[player + 1]):
                 slopes = self._derivative(values, x, j)
                 gradient[j], normals[j] = slopes[-1], felt * slopes[pricing.row]
         return gradient, normals
+
+    def _values(self, parameters: Array, player: int, held: list[Any], x: Array) -> Array:
+        """The rows of some constraints, followed by one player's cost."""
+        model, scope = self._model, self._model.scope(x, parameters)
+        return np.append(model.rows(scope, held), model.costs(scope, [model.block_of(player)])[player])
 
     def _derivative(self, function: Callable[[Array], Array], x: Array, j: int) -> Array:
         """Shrinks the step while the fourth- and lower-order estimates disagree more than rounding explains."""

@@ -41,7 +41,7 @@ class Path:
         """Take one step and return its length; 0 if there was none to take."""
         lcp, index, sign, gaps, duals = self._lcp, self._index, self._sign, self._gaps, self._duals
         size, ratios = lcp.size, duals / gaps
-        diagonal = np.bincount(index, ratios, size)
+        diagonal = np.bincount(index, ratios, size).astype(float)
         solve = lcp.factorize(diagonal + 1e-11, self._movable)
         if solve is None:
             return 0.0

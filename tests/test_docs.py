@@ -1,0 +1,98 @@
+"""Every example runs: the scripts in examples/, and the code in the README and the manual."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import gnepfw as gf
+from gnepfw import testing
+from gnepfw._plugins import registry
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A comment above a block may name the file to save it as, or say why it is not run.
+BLOCK = re.compile(r"(?:<!-- (file|not run): (.*?) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def words(text):
+    return [
+        float(word) if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", word) else word for word in re.findall(r"[\w.+-]*\w", text)
+    ]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_code_in_page_runs_and_prints_what_the_page_shows(page, cli, capsys, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.setattr(registry._REGISTRY, "_plugins", dict(registry._REGISTRY._plugins))
+    monkeypatch.setattr(registry._REGISTRY, "_catalogs", {})
+    monkeypatch.setattr(registry._REGISTRY, "_discovered", registry._REGISTRY._discovered)
+    shutil.copytree(ROOT / "examples", "examples")
+    names, printed = {"__name__": "page"}, ""
+    for mark, note, language, code in BLOCK.findall(page.read_text("utf-8")):
+        if mark == "file":
+            Path(note).write_text(code, "utf-8")
+        elif language == "python" and not mark:
+            exec(code, names)
+            printed = capsys.readouterr().out
+        elif language == "sh" and not mark:
+            for line in code.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                result = cli(*arguments)
+                assert (program, result.code) == ("gnepfw", 0), result.err
+                printed = result.out
+        elif language == "text" and not mark:
+            assert words(printed) == pytest.approx(words(code), rel=1e-4, abs=1e-7)
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"`.*?`", "", page.read_text("utf-8")))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_reference_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    names = [name for module in (gf, gf.plugin, gf.plot, gf.library, testing) for name in module.__all__]
+    assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", page)] == []
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_electricity_market():
+    game = example("electricity_market")["game"]
+    solution = gf.solve(game, variational=True)
+    assert solution["southward_flow"] == pytest.approx(15)
+    assert gf.verify(game, solution).is_equilibrium
+
+
+def test_tax_equals_the_permit_price():
+    permits = example("emission_permits")
+    price = gf.solve(permits["game"], variational=True).multipliers["permits"]["firms"][0]
+    assert permits["tax_for"](20.0) == pytest.approx(price)
+
+
+def test_vehicles_arrive_without_touching():
+    track = example("vehicles")["drive"]()
+    assert np.linalg.norm(track[:, 0] - track[:, 1], axis=1).min() == pytest.approx(1)
+    assert track[-1] == pytest.approx(np.array([[4, 0], [0, 4]]), abs=0.1)
+
+
+def test_filter_method_conforms_and_is_compared_in_one_call():
+    script = example("filter_method")
+    testing.check_globalizer(script["Filter"]())
+    comparison = script["against_the_built_in_ones"](["A1", "A16a"])
+    assert [record["success"] for record in comparison.records() if record["algorithm"] == "filter"] == [True] * 4
+
+
+def test_side_by_side():
+    assert example("side_by_side")["with_gnepfw"]() == pytest.approx([5, 4])

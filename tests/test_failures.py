@@ -1,0 +1,167 @@
+"""A game that cannot be solved gets a status of its own, and a sentence that says what to change."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from helpers import ROOT, alone, pair
+
+import gnepfw as gf
+
+
+def failure(game, status, message, **options):
+    solution = gf.solve(game, **options)
+    assert (solution.status, solution.success) == (status, False), solution.message
+    assert re.search(message, solution.message), solution.message
+    return solution
+
+
+@pytest.mark.parametrize("lcp", ["auto", "lemke", "ipm"])
+def test_conflicting_constraints_are_named_and_no_others(lcp):
+    game = pair(lambda a, b: a**2, lambda a, b: b**2)
+    game.add_constraint("at least", lambda x: x["a"] + x["b"], lower=3)
+    game.add_constraint("harmless", lambda x: x["a"] - x["b"], upper=50)
+    game.add_constraint("at most", lambda x: x["a"] + x["b"], upper=1)
+    solution = failure(game, gf.Status.INFEASIBLE, "'at least', 'at most' cannot hold", algorithm=gf.SLCP(lcp=lcp))
+    assert "harmless" not in solution.message
+
+
+def test_conflict_with_bounds():
+    game = pair(lambda a, b: a**2, lambda a, b: b**2, upper=1)
+    game.add_constraint("demand", lambda x: x["a"] + x["b"], lower=3)
+    failure(game, gf.Status.INFEASIBLE, "'demand' cannot hold within the bounds of 'a', 'b'")
+
+
+def test_nonlinear_conflict():
+    game = alone(lambda v: v @ v, 2)
+    game.add_constraint("disc", lambda x: x["v"] @ x["v"], upper=1)
+    game.add_constraint("far", lambda x: x["v"].sum(), lower=4)
+    failure(game, gf.Status.INFEASIBLE, "'disc', 'far'")
+
+
+def test_constraint_that_its_player_cannot_move():
+    game = pair(lambda a, b: a**2, lambda a, b: (b - 2) ** 2)
+    game.add_constraint("hopeless", lambda x: x["b"], upper=1, players="a")
+    assert not gf.solve(game).success
+
+
+def test_conflict_in_a_large_game():
+    game = gf.Game()
+    game.add_players("f", 3000, lower=1, minimize=lambda x: x["f"] ** 2)
+    game.add_constraint("total", lambda x: x["f"].sum(), upper=100)
+    failure(game, gf.Status.INFEASIBLE, r"'total' cannot hold within the bounds of 'f\[0\]'", variational=True)
+
+
+@pytest.mark.parametrize(
+    "cost", [lambda a, b: -a, lambda a, b: -np.log(a + 1), lambda a, b: -np.exp(a), lambda a, b: -a * b]
+)
+def test_unbounded_player(cost):
+    failure(pair(cost, lambda a, b: (b - 1) ** 2, lower=0), gf.Status.UNBOUNDED, "player 'a' is unbounded.*add a bound")
+
+
+def test_minimizing_what_should_be_maximized():
+    failure(alone(lambda v: v * (10 - v)), gf.Status.UNBOUNDED, "'v' is unbounded.*maximize")
+
+
+@pytest.mark.parametrize("x0", [0, 1, 100])
+@pytest.mark.parametrize("as_bounds", [True, False])
+def test_game_without_an_equilibrium(x0, as_bounds):
+    game = pair(lambda a, b: a + b, lambda a, b: b, lower=0 if as_bounds else None)
+    game.add_constraint("product", lambda x: x["a"] * x["b"], lower=1, players="a")
+    game.add_constraint("sum", lambda x: x["a"] + x["b"], lower=1, players="b")
+    if not as_bounds:
+        game.add_constraint("signs", lambda x: x.all, lower=0)
+    failure(game, gf.Status.DIVERGED, "player 'a'.*no equilibrium", x0=x0)
+
+
+def test_players_who_chase_each_other():
+    failure(pair(lambda a, b: (a - b - 1) ** 2, lambda a, b: (b - a - 1) ** 2), gf.Status.DIVERGED, "no equilibrium")
+
+
+@pytest.mark.parametrize("cost", [lambda v: np.exp(-v), lambda v: 1 / v])
+def test_infimum_that_is_never_reached(cost):
+    failure(alone(cost, lower=1), gf.Status.DIVERGED, "player 'v'")
+
+
+def test_undefined_start_names_the_function():
+    failure(alone(lambda v: v - np.log(v)), gf.Status.UNDEFINED, "player 'v' is NaN.*start where", x0=-1)
+    failure(alone(lambda v: np.linalg.norm(v) + v[0] / 2, 2), gf.Status.UNDEFINED, "player 'v'.*derivative")
+    game = alone(lambda v: v**2)
+    game.add_constraint("ratio", lambda x: 1 / x["v"], upper=1)
+    failure(game, gf.Status.UNDEFINED, "constraint 'ratio'")
+
+
+@pytest.mark.parametrize(
+    ("cost", "remedy"),
+    [
+        (lambda v: v - math.log(v), r"np\.log"),
+        (lambda v: (float(v) - 1) ** 2, r"float\(\)"),
+        (lambda v: (v - 1) ** 2 if v > 0 else 1 - 2 * v, r"np\.where"),
+        (lambda v: max(v, 0.5) ** 2 - 2 * v, r"np\.maximum"),
+    ],
+)
+def test_untraceable_code_is_refused_with_the_remedy_that_works(cost, remedy):
+    game = alone(cost, lower=0, start=2)
+    with pytest.raises(gf.GnepError, match=f"player 'v'.*{remedy}.*finite_diff"):
+        gf.solve(game)
+    assert gf.solve(game, gf.SLCP(differentiator="finite_diff"))["v"] == pytest.approx(1, abs=1e-6)
+
+
+def test_function_that_differs_between_calls_is_refused():
+    random = np.random.default_rng(0)
+    with pytest.raises(gf.GnepError, match=r"player 'v'.*where NumPy gives"):
+        gf.solve(alone(lambda v: (v - random.normal()) ** 2))
+
+
+@pytest.mark.parametrize("x0", [0, 5])
+def test_kink_that_stops_convergence(x0):
+    game = pair(lambda a, b: (a - b) ** 2, lambda a, b: abs(b - np.pi) + 0.3 * b + 0.01 * b**2)
+    failure(game, gf.Status.NONSMOOTH, r"player 'b' has a kink.*3\.14159.*smooth it", x0=x0)
+
+
+def test_kink_in_a_constraint():
+    game = alone(lambda v: (v[0] - 1.3) ** 2 + (v[1] + 5) ** 2, 2)
+    game.add_constraint("wedge", lambda x: x["v"][1] - abs(x["v"][0] - 1.1), lower=0)
+    failure(game, gf.Status.NONSMOOTH, "constraint 'wedge' has a kink")
+
+
+def test_kink_away_from_the_answer_does_no_harm():
+    assert gf.solve(alone(lambda v: abs(v) + (v - 3) ** 2), x0=-4)["v"] == pytest.approx(2.5)
+
+
+def test_saddle_is_not_called_solved():
+    game = alone(lambda v: -(v**2), lower=-1, upper=2)
+    solution = failure(game, gf.Status.SADDLE, "player 'v' is at a maximum or saddle", algorithm="slcp_plain")
+    assert (solution["v"], solution.second_order) == (0, False)
+
+
+def test_saddle_is_found_through_a_total_in_a_large_game():
+    game = gf.Game()
+    game.add_players("f", 500, lower=-1, upper=1, minimize=lambda x: x["f"] ** 2 - 2 * x["f"] * x["f"].sum())
+    failure(game, gf.Status.SADDLE, r"player 'f\[0\]'", algorithm="slcp_plain")
+
+
+def test_named_solver_is_not_swapped_when_it_fails(duopoly):
+    class Useless(gf.LCPSolver):
+        def solve(self, lcp, request):
+            return gf.plugin.LCPResult(np.zeros(lcp.size), gf.LCPStatus.RAY)
+
+    algorithm = gf.SLCP(lcp=Useless(), safeguards=False)
+    failure(duopoly, gf.Status.SUBPROBLEM_FAILED, "'Useless' could not solve", algorithm=algorithm)
+    assert {row.lcp for row in gf.solve(duopoly, gf.SLCP(lcp=Useless())).history} == {""}
+
+
+def test_tolerance_that_cannot_be_met():
+    failure(
+        alone(lambda v: np.sum(np.exp(v) - [3.3, 0.7, 1.9] * v + v**2 / 7), 3),
+        gf.Status.STALLED,
+        "tol may be",
+        tol=1e-30,
+        algorithm=gf.SLCP(restarts=0),
+    )
+
+
+def test_every_status_has_a_row_in_the_troubleshooting_page():
+    page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
+    assert [status for status in gf.Status if f"| `{status}` |" not in page] == []

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from helpers import alone
+
+import gnepfw as gf
+
+
+@pytest.mark.parametrize("differentiator", ["casadi", "finite_diff"])
+def test_closed_form(duopoly, differentiator):
+    """north = (L + 1) / 2 and its profit is north (16 - L); the price is (31 - 3 L) / 2."""
+    result = gf.sensitivity(gf.solve(duopoly, gf.SLCP(differentiator=differentiator), variational=True), "limit")
+    assert result.differentiable
+    assert (*result.x, result["north"]) == pytest.approx([0.5, 0.5, 0.5], abs=1e-4)
+    assert result.multipliers["pipeline"] == pytest.approx({"north": -1.5, "south": -1.5}, abs=1e-4)
+    assert result.objectives == pytest.approx({"north": -1.5, "south": -1.0}, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "parameter"),
+    [
+        ("A1", None, "capacity"),
+        ("A9a", None, "required_rate"),
+        ("A10a", None, "technology"),
+        ("A16b", None, "capacity"),
+        ("cournot", 5000, "demand"),
+        ("network", 1000, "demand"),
+    ],
+)
+def test_against_finite_differences(name, size, parameter):
+    solver = gf.init(gf.library.get(name, size), variational=True, tol=1e-10)
+    solution = solver.solve()
+    result = gf.sensitivity(solution, parameter)
+    ahead, behind = (solver.solve(parameters={parameter: solution[parameter] + h}) for h in (1e-6, -1e-6))
+    assert result.x == pytest.approx((ahead.x - behind.x) / 2e-6, abs=2e-4)
+    for player, slope in result.objectives.items():
+        assert slope == pytest.approx((ahead.objectives[player] - behind.objectives[player]) / 2e-6, abs=1e-3)
+    weights = np.cos(np.arange(len(solution.x)))
+    assert result.vjp(weights) == pytest.approx(weights @ result.x)
+
+
+def test_vector_jacobian_product_for_an_array_parameter():
+    game = gf.Game()
+    game.add_parameter("cost", [[1.0, 2], [2, 1], [3, 3]])
+    game.add_players(
+        "f", 3, 2, lower=0, maximize=lambda x: (x["f"] * (20 - x["f"].sum(axis=0) - x["cost"])).sum(axis=1)
+    )
+    game.add_constraint("cap", lambda x: (x["f"] ** 2).sum(axis=0), upper=[30, 900])
+    result = gf.sensitivity(gf.solve(game, variational={"f": [1, 2, 3]}), "cost")
+    assert (result.x.shape, result["f"].shape, result.objectives["f"].shape) == ((6, 3, 2), (3, 2, 3, 2), (3, 3, 2))
+    assert result["f"][:, 1, :, 1] == pytest.approx(0.25 - np.eye(3))
+    weights = np.arange(6.0).reshape(3, 2)
+    expected = np.tensordot(weights, result["f"] + result.multipliers["cap"]["f"]) + result.objectives["f"].sum(axis=0)
+    assert result.vjp({"f": weights}, {"f": 1}, {"cap": {"f": weights}}) == pytest.approx(expected)
+
+
+def test_kink_gives_directional_derivatives(duopoly):
+    result = gf.sensitivity(gf.solve(duopoly, variational=True, parameters={"limit": 31 / 3}), "limit")
+    assert not result.differentiable
+    assert result.x == pytest.approx([0, 0], abs=1e-9)
+    assert result.along(-1).x == pytest.approx([-0.5, -0.5])
+    assert "per unit decrease" in str(result)
+    with pytest.raises(gf.GnepError, match="kink"):
+        result.vjp([1, 1])
+
+
+@pytest.mark.parametrize("limit", [9, 31 / 3])
+def test_continuum_gives_no_number(duopoly, limit):
+    with pytest.raises(gf.GnepError, match="not isolated"):
+        gf.sensitivity(gf.solve(duopoly, parameters={"limit": limit}), "limit")
+
+
+def test_redundant_constraint_leaves_decisions_differentiable_but_not_prices(duopoly):
+    duopoly.add_constraint("again", lambda x: 2 * (x["total"] - x["limit"]), upper=0)
+    result = gf.sensitivity(gf.solve(duopoly, variational=True), "limit")
+    assert (list(result.x), result.multipliers) == (pytest.approx([0.5, 0.5]), None)
+
+
+def test_parameter_that_separates_two_binding_constraints_gives_no_number(duopoly):
+    duopoly.add_constraint("fixed", lambda x: x["total"], upper=9)
+    with pytest.raises(gf.GnepError, match="no derivative"):
+        _ = gf.sensitivity(gf.solve(duopoly, variational=True), "limit").x
+
+
+def test_bad_input(duopoly):
+    with pytest.raises(gf.GnepError, match="did you mean 'limit'"):
+        gf.sensitivity(gf.solve(duopoly), "limits")
+    with pytest.raises(gf.GnepError, match="only a solved game"):
+        gf.sensitivity(gf.solve(alone(np.log)), "limit")
