@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._analysis.best_response import OwnProblem
+from ._model.best_response import OwnProblem
 from ._analysis.equilibria import equilibria
 from ._errors import GnepError, unknown
 from ._inputs import as_array
@@ -134,7 +134,7 @@ def _response_curve(model: Model, player: int, window: Vector) -> Vector:
     low, high = window[rival].clip(model.lower[rival], model.upper[rival])
     for value in np.linspace(low, high, 101):
         x[rival] = value
-        move = OwnProblem(model, x, player).solve(1, np.random.default_rng(0)).move
+        move = OwnProblem(model, model.parameters, x, player).solve(1, np.random.default_rng(0)).move
         if move is None or abs(move[0] - curve[-1][player]) > 0.2 * np.ptp(window[player]):
             curve.append(np.full(2, np.nan))
         if move is not None:

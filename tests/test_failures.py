@@ -43,7 +43,7 @@ def test_nonlinear_conflict():
 def test_constraint_that_its_player_cannot_move():
     game = pair(lambda a, b: a**2, lambda a, b: (b - 2) ** 2)
     game.add_constraint("hopeless", lambda x: x["b"], upper=1, players="a")
-    assert not gf.solve(game).success
+    failure(game, gf.Status.NO_RESPONSE, "player 'a'.*'hopeless'")
 
 
 def test_conflict_in_a_large_game():
@@ -72,7 +72,7 @@ def test_game_without_an_equilibrium(x0, as_bounds):
     game.add_constraint("sum", lambda x: x["a"] + x["b"], lower=1, players="b")
     if not as_bounds:
         game.add_constraint("signs", lambda x: x.all, lower=0)
-    failure(game, gf.Status.DIVERGED, "player 'a'.*no equilibrium", x0=x0)
+    failure(game, gf.Status.NO_RESPONSE, "player 'a'.*'product'.*no equilibrium", x0=x0)
 
 
 def test_players_who_chase_each_other():

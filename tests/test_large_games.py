@@ -7,6 +7,10 @@ import gnepfw as gf
 from gnepfw.library._scalable import SEPARATION, network_data
 
 
+def nonzeros(solution):
+    return solution._origin.system.linearize(solution._origin.point).M.nnz
+
+
 @pytest.mark.parametrize(
     ("name", "size", "options"),
     [("cournot", 40, {}), ("network", 200, {}), ("vehicles", 2, {"steps": 30}), ("dense_lq", 60, {})],
@@ -37,7 +41,7 @@ def test_cournot_market_of_100_000_firms_matches_a_scalar_root():
 def test_network_market_stays_sparse_and_meets_its_kkt_conditions():
     data = network_data(20_000)
     solution = gf.solve(gf.library.get("network", 20_000), variational=True)
-    assert solution._origin.system.latest.matrix.nnz < 20 * 20_000
+    assert nonzeros(solution) < 20 * 20_000
     sales, tolls = solution["firms"], solution.multipliers["lines"]["firms"][0]
     loss = data.unit_cost + (data.cost_slope + data.price_slope) * sales - solution["price"][data.market]
     loss += solution.multipliers["plant"]["firms"][:, None] + (data.over_lines.T @ tolls).reshape(sales.shape)
@@ -72,7 +76,7 @@ def test_many_single_players_with_a_total_written_as_a_loop():
         game.add_player(name, lower=0, maximize=lambda x, name=name: x[name] * (401 - x["total"]))
     solution = gf.solve(game)
     assert np.allclose(solution.x, 1)
-    assert solution._origin.system.latest.matrix.nnz < 5 * 400
+    assert nonzeros(solution) < 5 * 400
 
 
 def test_far_too_many_multipliers_are_refused_with_the_remedy():

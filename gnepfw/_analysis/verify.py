@@ -21,7 +21,7 @@ from .._run.solution import Solution
 from .._run.solver import build_system
 from .._run.starting import plain_start
 from .._types import Vector
-from .best_response import OwnProblem, typical_sizes
+from .._model.best_response import OwnProblem, typical_sizes
 
 MOST_PLAYERS = 2000
 LARGEST_PLAYER = 500
@@ -135,7 +135,7 @@ def _ask_players(
         if model.offsets[player + 1] - model.offsets[player] > LARGEST_PLAYER:
             undecided.append(name)
             continue
-        problem = OwnProblem(model, x, player, leeway)
+        problem = OwnProblem(model, model.parameters, x, player, leeway)
         response = problem.solve(starts, random)
         if response.move is not None:
             gains[name] = max(problem.cost - response.cost, 0.0)

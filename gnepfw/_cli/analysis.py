@@ -123,7 +123,9 @@ def sweep(
     grid = {name: _axis(text, MOST_SCENARIOS) for name, text in pairs(vary, "--vary").items()}
     # With only --output, a checkpoint beside it lasts until the output is safe.
     journal = checkpoint or (output and output.with_name(f"{output.name}.partial"))
-    result = sweep(options.problem, grid, jobs, checkpoint=journal, **options.arguments)
+    arguments = dict(options.arguments)
+    grid |= {name: [value] for name, value in arguments.pop("parameters").items() if name not in grid}
+    result = sweep(options.problem, grid, jobs, checkpoint=journal, **arguments)
     if output is not None:
         result.save(output)
     if journal is not None and checkpoint is None:

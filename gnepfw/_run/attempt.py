@@ -18,7 +18,7 @@ from .._kkt.verdict import Judge
 from .._types import Vector, largest
 from .algorithm import Algorithm, Run, Step
 from .clock import Clock, TimeUp
-from .explain import explain_failure, explain_undefined
+from .explain import explain_failure, explain_undefined, worst_condition
 from .solution import Origin, Solution
 from .starting import first_point
 from .status import Iteration, Stats, Status
@@ -57,7 +57,7 @@ class Attempt:
         self._steps: Iterator[Step] | None = None
         self._second_order: bool | None = None
         self._saddles: list[tuple[Point, str]] = []
-        self._certified: Origin | None = None
+        self._certified: tuple[Origin, float] | None = None
         self.z = z  # the last iterate
         self._best: Point | None = None
         self._reach = 0.0
@@ -84,7 +84,7 @@ class Attempt:
     def solution(self, build_time: float) -> Solution:
         system, message = self.system, self._message
         if self._certified is not None:
-            origin, residual = self._certified, self._judge.residual(self._certified.point)
+            origin, residual = self._certified
         else:
             shown = self._last if self.history and self.status is Status.RUNNING else self._best
             origin = self._origin(_afresh(system, self.z if shown is None else shown.z))
@@ -163,7 +163,7 @@ class Attempt:
                 raise PluginError(f"the differentiator's value for {label} is not what NumPy computes")
         self._second_order, player, better = check_curvature(system, point, self._judge.nearby(point))
         if better is None:
-            self._certified = origin
+            self._certified = (origin, self._judge.residual(point))
             self._stop(Status.SOLVED, self._success_message(point))
             return
         message = (
@@ -191,11 +191,14 @@ class Attempt:
             message += f". The residual reached {self._best.residual:.1e}, so tol may be too tight for this game"
         if investigate:
             evidence = (self._start, self._best or self._start, self._farthest)
+            if status is not Status.SADDLE and self._best is not None and self._best.residual > 1e-5:
+                message += f". {worst_condition(self.system, self._best)}"
             status, message = explain_failure(self.system, *evidence, self.clock.check) or (status, message)
         self._stop(status, message)
 
     def _stop(self, status: Status, message: str) -> None:
         self.status, self._message, self._steps = status, message, None
+        self.system.latest = None  # a solution keeps the system alive, and need not keep a Jacobian
 
     def _run(self, start: Point, warm: bool) -> Run:
         return Run(self.system, start, warm, self.memory, self.clock.check)

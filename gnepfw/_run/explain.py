@@ -12,10 +12,12 @@ from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._types import Vector
 from .conflicts import find_conflict
+from .named import condition_name
 from .status import Status
 
 Finding = tuple[Status, str]
 _MOST_PLAYERS = 20
+_LARGEST_FOR_RESPONSES = 40
 _NUMPY_REMEDY = "start where it is defined, or add bounds that keep the variables there"
 
 
@@ -37,6 +39,11 @@ def explain_undefined(system: KKTSystem, start: Point) -> str:
     )
 
 
+def worst_condition(system: KKTSystem, point: Point) -> str:
+    index = int(system.errors(point.z, point.value).argmax())
+    return f"What fails most is the {condition_name(system, index, point.value[index])}; the game may have no equilibrium"
+
+
 def explain_failure(
     system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
 ) -> Finding | None:
@@ -45,6 +52,7 @@ def explain_failure(
     return (
         _unbounded(system, start, best, farthest, checkpoint)
         or _kink(system, best, checkpoint)
+        or _no_response(system, best, checkpoint)
         or _diverged(system, start, best, farthest)
     )
 
@@ -141,6 +149,32 @@ def _kinked_function(system: KKTSystem, point: Point, index: int) -> str:
     if bends.max(initial=0) > abs(ahead.costs + behind.costs - 2 * point.costs)[player]:
         return f"constraint {model.row_name(system.pricing.row[bends.argmax()])!r}"
     return f"the objective of player {model.player_name(player)!r}"
+
+
+def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Finding | None:
+    """Let the players answer each other in turn, and see whether one is left without a feasible move."""
+    from .._model.best_response import OwnProblem  # SciPy's optimizers are slow to import
+
+    model, x = system.model, best.x.copy()
+    if model.player_count < 2 or model.size > _LARGEST_FOR_RESPONSES:
+        return None
+    stuck: dict[int, int] = {}
+    for _ in range(6):
+        for player in range(model.player_count):
+            checkpoint()
+            problem = OwnProblem(model, system.parameters, x, player)
+            move = problem.solve(0, np.random.default_rng(0)).move
+            if move is not None:
+                x[model.owner == player] = move
+            broken = OwnProblem(model, system.parameters, x, player).broken_rows()
+            stuck[player] = stuck.get(player, 0) + 1 if len(broken) else 0
+            if stuck[player] == 3:
+                return Status.NO_RESPONSE, (
+                    f"when the others do what is best for them, player {model.player_name(player)!r} finds no move "
+                    f"that satisfies {listing(map(model.row_name, broken))}, so the game may have no equilibrium; "
+                    "let that constraint bind the others too, or bound them"
+                )
+    return None
 
 
 def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> Finding | None:

@@ -19,6 +19,7 @@ class Status(enum.Enum):
     UNDEFINED = "undefined"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    NO_RESPONSE = "no_response"
     DIVERGED = "diverged"
     NONSMOOTH = "nonsmooth"
     SADDLE = "saddle"

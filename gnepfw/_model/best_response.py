@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._model.model import Model, irregular
 from .._types import Indices, Vector
+from .model import Model, irregular
 
 _HUGE = 1e12
 
@@ -26,9 +26,9 @@ class Response(NamedTuple):
 class OwnProblem:
     """The rivals stay at `x`. SciPy sees it in units in which variables, cost and constraints are about 1."""
 
-    def __init__(self, model: Model, x: Vector, player: int, leeway: Vector | None = None) -> None:
+    def __init__(self, model: Model, parameters: Vector, x: Vector, player: int, leeway: Vector | None = None) -> None:
         """`leeway` widens each constraint row, so that an x that is feasible only to rounding counts."""
-        self._model, self._x, self._player = model, x, player
+        self._model, self._parameters, self._x, self._player = model, parameters, x, player
         self._own = own = slice(model.offsets[player], model.offsets[player + 1])
         self._blocks = list(model.constraints.values())
         self._lower, self._upper = model.lower[own], model.upper[own]
@@ -62,6 +62,12 @@ class OwnProblem:
             converged = self._descend(self.here, "COBYQA")
         return Response(self._best[1], self._best[0], converged)
 
+    def broken_rows(self) -> Indices:
+        """The rows that bind the player and do not hold at x, whether or not it can move them."""
+        rows, model = self._values(self.here, everything=True)[1], self._model
+        broken = np.maximum(model.row_lower - rows, rows - model.row_upper) > 1e-6 * (1 + np.abs(rows))
+        return np.flatnonzero(broken & (self._others | np.isin(np.arange(len(rows)), self._rows)))
+
     def _nearby(self) -> Iterator[Vector]:
         for salt, reach in enumerate((0.3, -0.3, 0.03, -0.03)):
             step = reach * self.sizes * irregular(len(self.here), salt)
@@ -82,7 +88,7 @@ class OwnProblem:
     def _values(self, move: Vector, everything: bool = False) -> tuple[float, Vector]:
         model, x = self._model, self._x.copy()
         x[self._own] = move
-        scope = model.scope(x, model.parameters)
+        scope = model.scope(x, self._parameters)
         cost = float(model.costs(scope, [model.block_of(self._player)])[self._player])
         return cost, model.rows(scope, None if everything else self._blocks)
 
