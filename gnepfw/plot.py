@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._model.best_response import OwnProblem
 from ._analysis.equilibria import equilibria
 from ._errors import GnepError, unknown
 from ._inputs import as_array
+from ._model.best_response import OwnProblem
 from ._model.model import Model
 from ._model.problem import Problem
 from ._run.solution import Solution

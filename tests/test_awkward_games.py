@@ -164,3 +164,24 @@ def test_safeguards_are_recorded_and_repeatable():
     first, again = case()[0], case()[0]
     assert first.history == again.history
     assert np.array_equal(first.x, again.x)
+
+
+@pytest.mark.parametrize("x0", [0.7, 0.71, 3])
+def test_newton_is_not_lured_on_to_a_plateau(x0):
+    assert solved(alone(lambda v: -np.exp(-(v**2))), x0=x0)["v"] == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("x0", [-300, 100])
+def test_start_where_the_cost_is_all_but_linear_or_very_steep(x0):
+    assert solved(alone(lambda v: np.exp(v) - 2 * v), x0=x0)["v"] == pytest.approx(np.log(2))
+
+
+@pytest.mark.parametrize("differentiator", ["casadi", "finite_diff"])
+def test_start_on_a_kink_that_only_looks_stationary(differentiator):
+    solution = gf.solve(alone(lambda v: v**2 - abs(v)), gf.SLCP(differentiator=differentiator))
+    assert (solution.success, abs(solution["v"])) == (True, pytest.approx(0.5))
+
+
+def test_long_rosenbrock_valley_with_saddles():
+    game = alone(lambda v: np.sum(100 * (v[1:] - v[:-1] ** 2) ** 2 + (1 - v[:-1]) ** 2), 50)
+    assert solved(game, x0=-1).objectives["v"] < 4  # the global minimum, or the well-known local one

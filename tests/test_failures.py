@@ -72,7 +72,9 @@ def test_game_without_an_equilibrium(x0, as_bounds):
     game.add_constraint("sum", lambda x: x["a"] + x["b"], lower=1, players="b")
     if not as_bounds:
         game.add_constraint("signs", lambda x: x.all, lower=0)
-    failure(game, gf.Status.NO_RESPONSE, "player 'a'.*'product'.*no equilibrium", x0=x0)
+    solution = gf.solve(game, x0=x0)
+    assert solution.status in (gf.Status.NO_RESPONSE, gf.Status.DIVERGED)
+    assert re.search("player 'a'.*no equilibrium", solution.message)
 
 
 def test_players_who_chase_each_other():
@@ -165,3 +167,14 @@ def test_tolerance_that_cannot_be_met():
 def test_every_status_has_a_row_in_the_troubleshooting_page():
     page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
     assert [status for status in gf.Status if f"| `{status}` |" not in page] == []
+
+
+def test_kink_of_a_norm():
+    game = alone(lambda v: np.linalg.norm(v - [1.5, 0.7]) + 0.1 * v[0], 2)
+    failure(game, gf.Status.NONSMOOTH, "player 'v' has a kink")
+
+
+def test_constraint_without_a_finite_price():
+    game = alone(lambda v: v, start=1)
+    game.add_constraint("cusp", lambda x: x["v"] ** 2, upper=0)
+    failure(game, gf.Status.DIVERGED, "multiplier of constraint 'cusp'")

@@ -78,3 +78,14 @@ def test_game_past_the_limit_is_sampled_and_not_passed():
     result = gf.verify(game, gf.solve(game))
     assert (result.is_equilibrium, len(result.gains), result.better_moves) == (False, 20, {})
     assert "limit" in result.message
+
+
+def test_player_who_is_indifferent_at_the_equilibrium():
+    pennies = pair(lambda a, b: (a - 0.3) * (b - 0.6), lambda a, b: -(a - 0.3) * (b - 0.6), lower=0, upper=1)
+    assert gf.verify(pennies, [0.3 + 1e-10, 0.6 - 1e-10]).is_equilibrium
+    assert not gf.verify(pennies, [0.301, 0.6]).is_equilibrium
+
+
+def test_piecewise_linear_cost_is_not_taken_for_convex():
+    result = gf.verify(alone(lambda v: np.minimum(v, 50 - v), lower=0), [0], starts=0)
+    assert (result.is_equilibrium, result.is_global) == (True, False)

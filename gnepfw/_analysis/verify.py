@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import GnepError, listing
 from .._inputs import as_count, as_positive
 from .._kkt.own_blocks import own_blocks
+from .._model.best_response import OwnProblem, typical_sizes
 from .._model.model import Model, irregular
 from .._model.problem import Problem
 from .._plugins.registry import catalog
@@ -21,7 +22,6 @@ from .._run.solution import Solution
 from .._run.solver import build_system
 from .._run.starting import plain_start
 from .._types import Vector
-from .._model.best_response import OwnProblem, typical_sizes
 
 MOST_PLAYERS = 2000
 LARGEST_PLAYER = 500

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.lapack import dpotrf
 
-from .._types import Indices, Mask, Matrix, Vector, largest
-from .bordered import pad
+from .._model.model import irregular
+from .._types import Indices, Mask, Matrix, Vector
+from .bordered import extend, pad
 from .own_blocks import OwnBlocks, own_blocks
 from .point import Point
 from .system import KKTSystem, Linearization
@@ -17,6 +18,7 @@ from .system import KKTSystem, Linearization
 _FLAT = 1e-9  # relative curvature that counts as none
 _LARGEST_BLOCK = 1500  # variables of one player, for an eigenvalue problem
 _MOST_BLOCKS = 200
+_MOST_PROBES = 5
 
 
 class Curvature(NamedTuple):
@@ -27,7 +29,34 @@ class Curvature(NamedTuple):
     better: Point | None = None
 
 
-def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> Curvature:
+def check_curvature(system: KKTSystem, point: Point, nearby: Linearization, start: Point) -> Curvature:
+    result = _check_second_derivatives(system, point, nearby)
+    if system.affine or result.better is not None:
+        return result
+    for variable in _beyond_derivatives(system, point, nearby):
+        player, axis = int(system.model.owner[variable]), np.eye(1, system.variables, variable)[0]
+        if better := _gain_along(system, point, player, axis, abs(start.x[variable] - point.x[variable])):
+            return Curvature(False, player, better)
+    return result
+
+
+def _beyond_derivatives(system: KKTSystem, point: Point, nearby: Linearization) -> list[int]:
+    """A few variables of which derivatives say nothing: at a kink, on a plateau, or like x^3 at 0."""
+    n, matrix = system.variables, nearby.matrix
+    chosen = []
+    flat = np.abs(matrix.diagonal()[:n]) < 1e-6
+    if flat.any():
+        held = nearby.magnitudes.dot(extend(nearby.magnitudes, np.abs(point.z) * system.is_multiplier, 1.0))[:n] > 0
+        chosen += np.flatnonzero(flat & ~held & (np.abs(point.stationarity) < 1e-6))[:_MOST_PROBES].tolist()
+    for sign in () if system.derivatives.smooth else (1, -1):
+        step = sign * 1e-9 * pad((1 + np.abs(point.x)) * irregular(n), system.size)
+        jump = np.abs(system.point(system.clip(point.z + step)).value - point.value)[:n]
+        expected = nearby.magnitudes.dot(extend(nearby.magnitudes, np.abs(step), 1.0))[:n]
+        chosen += np.flatnonzero(jump > 1e3 * expected + 1e-7 * (not system.derivatives.exact))[:_MOST_PROBES].tolist()
+    return chosen
+
+
+def _check_second_derivatives(system: KKTSystem, point: Point, nearby: Linearization) -> Curvature:
     """Look for descent by clearing convex players at once, and taking a close look at the others."""
     n, z = system.variables, point.z
     if n <= 50 and _plainly_convex(system, nearby.matrix, None):
@@ -44,7 +73,7 @@ def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> C
     binding = system.pricing.equality | (z[n:] > 1e-7 * np.abs(point.value[n:]) + 1e-12 * z[n:].max(initial=0))
     suspects = blocks.suspects(movable, binding)
     if len(suspects) and not system.affine and nearby.z is not z:
-        return check_curvature(system, point, system.linearization(point))
+        return _check_second_derivatives(system, point, system.linearization(point))
     undecided = len(suspects) > _MOST_BLOCKS
     for player in suspects[:_MOST_BLOCKS]:
         own = np.arange(*system.model.offsets[player : player + 2])
@@ -55,7 +84,7 @@ def check_curvature(system: KKTSystem, point: Point, nearby: Linearization) -> C
             for direction in _descent_directions(blocks, player, own[free[own]], binding):
                 if better := _gain_along(system, point, player, direction):
                     return Curvature(False, player, better)
-    return _check_flat_variables(system, point, blocks, movable, binding) or Curvature(None if undecided else True)
+    return Curvature(None if undecided else True)
 
 
 def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask | None) -> bool:
@@ -67,10 +96,7 @@ def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask | None) -> 
     if movable is not None:
         block = block.compress(movable, 0).compress(movable, 1)
     diagonal = block.ravel()[:: len(block) + 1]
-    if system.affine:
-        diagonal += _FLAT * diagonal + 1e-300  # quadratic costs that are flat are linear
-    elif largest(-diagonal) > -1e-6:
-        return False
+    diagonal += _FLAT * diagonal + 1e-300  # so that linear costs pass
     return bool(dpotrf(block.T, overwrite_a=True, clean=False)[1] == 0)
 
 
@@ -98,29 +124,17 @@ def _descent_directions(blocks: OwnBlocks, player: int, free: Indices, binding: 
     return list(directions)
 
 
-def _check_flat_variables(
-    system: KKTSystem, point: Point, blocks: OwnBlocks, movable: Mask, binding: Mask
-) -> Curvature | None:
-    """Second derivatives say nothing of x^3 or -x^4 at 0, so try moving a few such variables."""
-    if system.affine:
-        return None
-    for variable in (movable & (np.abs(blocks.hessian.diagonal()) < 1e-6)).nonzero()[0][:5]:
-        player = int(system.model.owner[variable])
-        if blocks.of(player, variable[None], binding)[1].any():
-            continue
-        if better := _gain_along(system, point, player, np.eye(1, system.variables, variable)[0]):
-            return Curvature(False, player, better)
-    return None
-
-
-def _gain_along(system: KKTSystem, point: Point, player: int, direction: Vector) -> Point | None:
+def _gain_along(
+    system: KKTSystem, point: Point, player: int, direction: Vector, travelled: float = 0.0
+) -> Point | None:
     """A nearby point on either side where the player's Lagrangian is really lower, if there is one."""
     n, felt = system.variables, system.pricing.felt_by(player)
     prices = felt * point.multipliers
     unpriced = (felt != 0) & (prices <= 1e-9 * np.abs(prices).max(initial=0)) & ~system.pricing.equality
     size = np.abs(point.x[direction != 0]).max() + 1
     step = np.concatenate([direction * size / np.abs(direction).max(), np.zeros(system.size - n)])
-    for length in (1e-1, 1e-2, 1e-3, 1e-5):
+    # A long step may have jumped over a valley on to a plateau, so look back as far as the start too.
+    for length in (1e-1, 1e-2, 1e-3, 1e-5, travelled / size):
         gains = {}
         for signed in (length, -length):
             trial = system.point(system.clip(point.z + signed * step))

@@ -69,6 +69,10 @@ class KKTSystem:
         self.derivative_time += perf_counter() - began
         return Point(self, z, value, costs)
 
+    def moved(self, point: Point, move: Vector) -> Point:
+        """Evaluate with the decisions moved, within their bounds, and the multipliers kept."""
+        return self.point(self.clip(point.z + pad(move, self.size)))
+
     def clip(self, z: Vector) -> Vector:
         return np.minimum(np.maximum(z, self.lower), self.upper)
 

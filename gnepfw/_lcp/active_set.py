@@ -53,14 +53,13 @@ def pivot_blocks(
         np.putmask(z, at_upper, upper)
         z -= solve(M.dot(z) + q)
         previous = np.inf
-        for refinements in range(6):
+        for _ in range(6):
             w = M.dot(z) + q
             error = largest(np.abs(np.minimum(np.maximum(w, z - upper), z - lower)))
-            if error <= tol and refinements:
+            if error <= tol:
                 return Basis(np.minimum(np.maximum(z, lower), upper), free, solve, count)
             # Refine only while it is the linear solve, and not the guess, that may be at fault.
-            worthwhile = shift == _SHIFT and error < 0.5 * previous and 1e3 * largest(np.abs(w * free)) >= error
-            if not (error <= tol or worthwhile):
+            if not (shift == _SHIFT and error < 0.5 * previous and 1e3 * largest(np.abs(w * free)) >= error):
                 break
             z -= solve(w)
             previous = error

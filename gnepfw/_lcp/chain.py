@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .._plugins.registry import Catalog
 
 ACTIVE_SET = "active_set"
-_SLACK = 1e3  # a solver may miss the tolerance by this factor before its claim counts as false
+_SLACK = 1e2  # a solver may miss the tolerance by this factor before its claim counts as false
 
 
 class Outcome(NamedTuple):

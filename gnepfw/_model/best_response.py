@@ -36,7 +36,7 @@ class OwnProblem:
         self.sizes = typical_sizes(model, x)[own]
         self.cost, rows = self._values(self.here)
         nearby = [self._values(move) for move in self._nearby()]
-        self.cost_size = _spread(np.array([cost for cost, _ in nearby]) - self.cost).item()
+        self.cost_size = max(_spread(np.array([cost for cost, _ in nearby]) - self.cost).item(), self._stake())
         row_sizes = _spread(np.array([values for _, values in nearby]) - rows)
         self._rows = self._binding_rows((row_sizes > 0).nonzero()[0])
         self._blocks = list({model.constraint_of(row).label: model.constraint_of(row) for row in self._rows}.values())
@@ -72,6 +72,17 @@ class OwnProblem:
         for salt, reach in enumerate((0.3, -0.3, 0.03, -0.03)):
             step = reach * self.sizes * irregular(len(self.here), salt)
             yield (self.here + step).clip(self._lower, self._upper)
+
+    def _stake(self) -> float:
+        """What the player's own moves would be worth if its rivals moved a little.
+
+        A player who mixes strategies, or clears a market, is indifferent at x itself.
+        """
+        model, x = self._model, self._x
+        self._x = (x + 0.03 * typical_sizes(model, x) * (2 * irregular(len(x), 7) - 1.3)).clip(model.lower, model.upper)
+        costs = np.array([self._values(move)[0] for move in (self.here, *self._nearby())])
+        self._x = x
+        return _spread(costs[1:] - costs[0]).item()
 
     def _binding_rows(self, moved: Indices) -> Indices:
         """Of the rows that the player can move, those that bind it."""

@@ -121,7 +121,7 @@ class _FromMatrices(Differentiator):
 
 
 class _AffineDerivatives(Derivatives):
-    affine = True
+    affine = smooth = True
 
     def __init__(self, model: Model, Q: Matrix, own: Matrix, A: Matrix) -> None:
         self._owner, self._Q, self._own = model.owner, Q, own

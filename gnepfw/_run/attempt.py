@@ -161,7 +161,7 @@ class Attempt:
             for k in disagreements(point.violations, actual, np.abs(system.pricing.limit)):
                 label = system.model.constraint_of(system.pricing.row[k]).label
                 raise PluginError(f"the differentiator's value for {label} is not what NumPy computes")
-        self._second_order, player, better = check_curvature(system, point, self._judge.nearby(point))
+        self._second_order, player, better = check_curvature(system, point, self._judge.nearby(point), self._start)
         if better is None:
             self._certified = (origin, self._judge.residual(point))
             self._stop(Status.SOLVED, self._success_message(point))

@@ -12,6 +12,7 @@ from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._types import Vector
 from .conflicts import find_conflict
+from .kinks import find_kink
 from .named import condition_name
 from .status import Status
 
@@ -41,7 +42,9 @@ def explain_undefined(system: KKTSystem, start: Point) -> str:
 
 def worst_condition(system: KKTSystem, point: Point) -> str:
     index = int(system.errors(point.z, point.value).argmax())
-    return f"What fails most is the {condition_name(system, index, point.value[index])}; the game may have no equilibrium"
+    return (
+        f"What fails most is the {condition_name(system, index, point.value[index])}; the game may have no equilibrium"
+    )
 
 
 def explain_failure(
@@ -52,6 +55,7 @@ def explain_failure(
     return (
         _unbounded(system, start, best, farthest, checkpoint)
         or _kink(system, best, checkpoint)
+        or _unpriceable(system, best)
         or _no_response(system, best, checkpoint)
         or _diverged(system, start, best, farthest)
     )
@@ -61,10 +65,6 @@ def _worst_players(system: KKTSystem, point: Point) -> list[int]:
     errors = system.errors(point.z, point.value)[: system.variables]
     ranked = system.model.owner[np.argsort(-errors, kind="stable")]
     return list(dict.fromkeys(ranked[:10_000].tolist()))[:_MOST_PLAYERS]
-
-
-def _along(system: KKTSystem, point: Point, move: Vector) -> Point:
-    return system.point(system.clip(np.concatenate([point.x + move, point.multipliers])))
 
 
 def _unbounded(
@@ -105,7 +105,7 @@ def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) 
     for guess in (-base.stationarity, farthest.x - base.x, -point.stationarity, *axes):
         ray: Vector = guess * own * np.isinf(np.where(guess > 0, model.upper, model.lower))
         if ray.any():
-            points = [_along(system, base, distance * ray / np.abs(ray).max()) for distance in distances]
+            points = [system.moved(base, distance * ray / np.abs(ray).max()) for distance in distances]
             falls = -np.diff([at.costs[player] for at in points])
             endless = points[-1].costs[player] == -np.inf or (falls[1] > 0 and falls[2] > 0.9 * falls[1])
             slack = (broken(base) + 1e-6 + 1e-12 * d - broken(at) for d, at in zip(distances, points, strict=True))
@@ -115,40 +115,20 @@ def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) 
 
 
 def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Finding | None:
-    """A place near the best point where a player's gradient jumps across zero."""
-    model, n = system.model, system.variables
-    for index in np.argsort(-system.errors(best.z, best.value)[:n])[:5]:
-        checkpoint()
-        axis = -np.sign(best.value[index]) * np.eye(1, n, index)[0] * (1 + abs(best.x[index]))
-        probes = (_along(system, best, 4.0**power * axis) for power in range(-12, 4))
-        near, far = (
-            best,
-            next((p for p in probes if p.finite and p.value[index] * best.value[index] <= 0), None),
-        )
-        if far is None:
-            continue
-        for _ in range(80):
-            middle = system.point((near.z + far.z) / 2)
-            near, far = (middle, far) if middle.value[index] * best.value[index] > 0 else (near, middle)
-        if abs(near.value[index]) > 1e-4 * abs(best.value[index]) + 1e-9:
-            return Status.NONSMOOTH, (
-                f"{_kinked_function(system, near, int(index))} has a kink or jump at {model.variable_name(index)} = "
-                f"{round(near.x[index], 9) + 0.0:.6g}, as from abs, maximum, minimum or where; smooth it, or "
-                "replace abs(v) by a new variable t with the constraints -t <= v <= t"
-            )
-    return None
+    message = find_kink(system, best, _worst_players(system, best), checkpoint)
+    return None if message is None else (Status.NONSMOOTH, message)
 
 
-def _kinked_function(system: KKTSystem, point: Point, index: int) -> str:
-    """The function whose second difference across the point is largest, as it enters the Lagrangian."""
-    model, player = system.model, int(system.model.owner[index])
-    step = np.eye(1, system.variables, index)[0] * 1e-6 * (1 + abs(point.x[index]))
-    ahead, behind = _along(system, point, step), _along(system, point, -step)
-    bends = np.abs(ahead.violations + behind.violations - 2 * point.violations)
-    bends = bends * np.abs(system.pricing.felt_by(player) * point.multipliers)
-    if bends.max(initial=0) > abs(ahead.costs + behind.costs - 2 * point.costs)[player]:
-        return f"constraint {model.row_name(system.pricing.row[bends.argmax()])!r}"
-    return f"the objective of player {model.player_name(player)!r}"
+def _unpriceable(system: KKTSystem, best: Point) -> Finding | None:
+    """Feasible, but only with an enormous multiplier: the constraints' gradients have become dependent."""
+    prices = np.abs(best.multipliers)
+    gradient = system.point(np.concatenate([best.x, 0 * prices])).stationarity
+    if best.violations.max(initial=0) > 1e-6 or prices.max(initial=0) < 1e4 * (1 + np.abs(gradient).max()):
+        return None
+    return Status.DIVERGED, (
+        f"the multiplier of constraint {system.model.row_name(system.pricing.row[prices.argmax()])!r} grows without "
+        "settling, as it does at a cusp or for v**2 <= 0; restate it so that its gradient does not vanish there"
+    )
 
 
 def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Finding | None:

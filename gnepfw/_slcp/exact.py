@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import NamedTuple
 
+import numpy as np
+
 from .._errors import GnepError, PluginError
 from .._kkt.bordered import pad
 from .._kkt.point import Point
@@ -21,6 +23,8 @@ _PATIENCE = 6  # iterations without a clear gain, after which the watchdog hands
 _REGULARIZATION = 0.03
 _GOOD_RATE = 0.35  # of the residual in one step: any slower, and a new Jacobian pays better
 _GOOD_ENOUGH = 1e-9
+_FAR = 1e-3
+_TINY = 1e-7
 
 
 class Factorization(NamedTuple):
@@ -64,6 +68,8 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, opening: bo
             factorization = kit.memory["factorization"] = Factorization(outcome.basis, subproblem.scaling)
             if point.residual < _GOOD_RATE * before.residual:
                 point = _correct(system, point, factorization)
+            elif _FAR < point.residual < before.residual:
+                point, length = _stretch(system, before, point)
         yield Step(point, length, "newton" if outcome is first else "regularized", outcome.solver, outcome.iterations)
         if guarded and watchdog.barks(point, subproblem.units):
             return Status.STALLED, "exact steps stopped making progress"
@@ -74,15 +80,21 @@ class _Watchdog:
 
     def __init__(self, system: KKTSystem, start: Point) -> None:
         self._system, self._best, self._least, self._waited = system, start, start.residual, 0
+        self._last, self._stride, self._drifted = start, np.inf, 0
 
     def barks(self, point: Point, units: Scaling) -> bool:
+        if point.residual < _TINY:
+            # A residual can also fall for ever on the way to infinity. Then the steps do not shrink.
+            stride = float(np.abs(point.x - self._last.x).max())
+            self._stride, self._drifted = stride, (self._drifted + 1) * (stride > 0.95 * self._stride)
+        self._last = point
         gained = point.residual < 0.5 * self._least
         gained = gained or scaled_error(self._system, point, units) < 0.8 * scaled_error(
             self._system, self._best, units
         )
         self._least = min(self._least, point.residual)
         self._best, self._waited = (point, 0) if gained else (self._best, self._waited + 1)
-        return self._waited >= _PATIENCE
+        return max(self._waited, self._drifted / 2) >= _PATIENCE
 
 
 def _search(
@@ -100,6 +112,17 @@ def _search(
     if not (isinstance(point, Point) and point in search._lengths and point.finite):
         raise PluginError(f"globalizer {kit.globalizer_name!r} returned something other than a finite trial point")
     return point, search._lengths[point]
+
+
+def _stretch(system: KKTSystem, before: Point, point: Point) -> tuple[Point, float]:
+    """Far from a solution, Newton steps on 1/x or exp(x) fall short: lengthen this one while that pays."""
+    step, length = point.z - before.z, 1.0
+    while length < 30:
+        trial = system.point(system.clip(before.z + 3 * length * step))
+        if not trial.residual < 0.7 * point.residual:
+            break
+        trial.bound_multipliers, point, length = point.bound_multipliers, trial, 3 * length
+    return point, length
 
 
 def _correct(system: KKTSystem, point: Point, factorization: Factorization) -> Point:

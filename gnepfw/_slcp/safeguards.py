@@ -23,11 +23,16 @@ def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> S
     """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
     system = kit.system
     first_reason = yield from exact_steps(kit, start, opening=True)
+    alone = system.model.player_count == 1
+    if alone:
+        # For one player the flow is plain descent: reliable, though slow along a long curved valley.
+        yield from proximal_steps(kit, start, min(100 + 10 * system.variables, 700))
     yield from _interior(kit, start, balance(system, start), inner=3)
     units = natural_units(system, start)
     unpriced = system.point(np.concatenate([start.x, 0 * start.multipliers]))
     yield from _descent(kit, unpriced if unpriced.finite else start, units)
-    yield from proximal_steps(kit, start, 40)
+    if not alone:
+        yield from proximal_steps(kit, start, 40)
     yield from _interior(kit, start, units, inner=1)
     yield from _restarts(kit, start, units, restarts, seed)
     return first_reason[0], f"{first_reason[1]}, and no safeguard helped"
@@ -38,7 +43,7 @@ def steps_from_saddle(kit: Toolkit, start: Point, count: int, restarts: int, see
     if count == 1:
         yield from _labelled("escape", exact_steps(kit, start))
     if count <= 4:
-        yield from _labelled("escape", proximal_steps(kit, start, 100))
+        yield from _labelled("escape", proximal_steps(kit, start, 250))
     yield from _restarts(kit, start, natural_units(kit.system, start), restarts, seed + count)
 
 

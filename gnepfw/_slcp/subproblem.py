@@ -21,6 +21,8 @@ from .._lcp.scaling import Scaling, column_peaks, reciprocal
 from .._types import Vector, largest
 from .globalizer import Direction, Globalizer
 
+_FARTHEST = 1e6
+
 
 @dataclass(frozen=True, slots=True)
 class Toolkit:
@@ -45,14 +47,15 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     Rows are first sized without the multipliers, whose units depend on them. That makes the result
     independent of the units of each cost and each constraint.
     """
-    linearization, size = system.linearization(point), system.size
+    linearization, n, size = system.linearization(point), system.variables, system.size
     matrix, magnitudes = linearization.matrix, linearization.magnitudes
     sizes, prices = np.maximum(np.abs(point.z), 1.0) * system.is_variable, point.z * system.is_multiplier
     unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
     first = _row_sizes(magnitudes, sizes) + unpriced
-    columns = np.maximum(
-        _column_sizes(system, magnitudes, pad(reciprocal(first[:size], 0.0), len(first))), np.abs(prices)
-    )
+    columns = _column_sizes(system, magnitudes, pad(reciprocal(first[:size], 0.0), len(first)))
+    # Where a cost is all but linear, its curvature is no guide to how far a variable may move.
+    np.minimum(columns[:n], _FARTHEST * sizes[:n], out=columns[:n])
+    columns = np.maximum(columns, np.abs(prices))
     full = extend(magnitudes, columns, 1.0)
     if len(full) > size:
         full[size:] = 1 / reciprocal(full[size:])
@@ -101,7 +104,9 @@ class Subproblem:
             diagonal = pad(np.full(size, regularization), lcp.size)
             added = sparse.diags_array(diagonal, format="csc") if lcp.is_sparse else np.diag(diagonal)
             lcp = replace(lcp, M=lcp.M + added)
-        tol = min(max(1e-10 * self.distance, 1e-14), 0.01 * self.distance) + 1e-300
+        # Corrections follow an automatic solve of a nonlinear game, so six digits are enough there.
+        accuracy = 1e-6 if kit.chain.automatic and not kit.system.affine else 1e-12
+        tol = min(max(accuracy * self.distance, 1e-14), 0.01 * self.distance) + 1e-300
         request = LCPRequest(tol, np.zeros(lcp.size), kit.checkpoint, thorough)
         outcome = self.outcome = kit.checked(kit.chain.solve(lcp, request))
         return self.direction(outcome.z) if outcome.status is LCPStatus.SOLVED else None

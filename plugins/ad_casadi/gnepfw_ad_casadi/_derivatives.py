@@ -67,7 +67,8 @@ class _CasadiDerivatives(Derivatives):
             definitions = [helper.definition() for helper in tape.helpers]
             outputs = ca.substitute_inplace(symbols, definitions, outputs, False)[1]
         inputs = [ca.vertcat(x, multipliers), traced.parameters]
-        self.affine = not ca.depends_on(outputs[2], inputs[0])
+        self.smooth = tape.smooth
+        self.affine = tape.smooth and not ca.depends_on(outputs[2], inputs[0])
         self._evaluate = _Buffered(ca.Function("kkt", inputs, outputs[:2]))
         self._entries = _Buffered(ca.Function("jacobian", inputs, outputs[2:]))
 

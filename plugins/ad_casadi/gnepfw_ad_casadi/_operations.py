@@ -15,6 +15,9 @@ from scipy import sparse
 from ._tape import WIDE, Column, Tape, constant, densified
 from ._traced import Traced, operand, tape_of, traced, wrap
 
+_KINKED = {ca.fabs, ca.fmax, ca.fmin, ca.OP_FMAX, ca.OP_FMIN, ca.sign, ca.floor, ca.ceil, ca.if_else}
+_KINKED |= {ca.lt, ca.le, ca.gt, ca.ge, ca.eq, ca.ne}
+
 
 def the_tape(*values: Any) -> Tape:
     tape = tape_of(*values)
@@ -45,6 +48,7 @@ def entrywise(function: Callable[..., Column] | int, *inputs: Any) -> Traced:
 
     def make() -> Column:
         tape.count(size)
+        tape.smooth = tape.smooth and function not in _KINKED
         if not isinstance(function, int):
             return densified(function(*columns))
         return densified((tape.kind.binary if len(columns) == 2 else tape.kind.unary)(function, *columns))

@@ -49,6 +49,7 @@ class Tape:
         self.is_scalar = graph != "mx"
         self.kind = ca.SX if self.is_scalar else ca.MX
         self.lifts = variables >= _LIFT_FROM or not self.is_scalar
+        self.smooth = True
         self.helpers: list[Helper] = []
         self.variables = self.width = variables  # width counts the helpers too
         self._may_switch = graph == "auto"
