@@ -10,10 +10,11 @@ import argparse
 import importlib.util
 import json
 import os
-import resource
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 from statistics import geometric_mean, median
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -173,14 +174,18 @@ def network_by_ipopt(size):
     return result["x"].full().ravel()[:n], solver.stats()["return_status"]
 
 
+def peak_memory():
+    """In GB, on Linux. `getrusage` would report the parent process's peak."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
+
+
 def measure_large(name, size):
     """Runs in a process of its own, so that the peak memory is this game's."""
     gf.solve(gf.library.get(name, 300), variational=True)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_memory()
     (seconds,), (solution,) = race(lambda: gf.solve(gf.library.get(name, size), variational=True), repeats=3)
     assert solution.success
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps([seconds, peak / 1e6, (peak - before) / 1e6]))
+    print(json.dumps([seconds, peak_memory(), peak_memory() - before]))
 
 
 def large():
