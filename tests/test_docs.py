@@ -20,10 +20,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|not run): (.*?) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-def words(text):
-    return [
-        float(word) if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", word) else word for word in re.findall(r"[\w.+-]*\w", text)
-    ]
+def words(text, read=float):
+    found = re.findall(r"[\w.+-]*\w", text)
+    return [read(word) if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", word) else word for word in found]
+
+
+def about(number):
+    return pytest.approx(float(number), rel=1e-4, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +52,7 @@ def test_code_in_page_runs_and_prints_what_the_page_shows(page, cli, capsys, mon
                 assert (program, result.code) == ("gnepfw", 0), result.err
                 printed = result.out
         elif language == "text" and not mark:
-            assert words(printed) == pytest.approx(words(code), rel=1e-4, abs=1e-7)
+            assert words(printed) == words(code, about)
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
