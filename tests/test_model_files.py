@@ -205,3 +205,13 @@ def test_long_chain_of_definitions(load):
 def test_missing_file():
     with pytest.raises(gf.GnepError, match=r"nowhere\.toml: cannot read"):
         gf.load("nowhere.toml")
+
+
+def test_file_edited_in_two_encodings(tmp_path):
+    (tmp_path / "model.toml").write_bytes('name = "Zürich, '.encode() + f'côte"{DUOPOLY}'.encode("cp1252"))
+    assert gf.load(tmp_path / "model.toml").name == "Zürich, côte"
+
+
+def test_another_code_page_is_not_guessed_in_silence(load):
+    with pytest.warns(gf.GnepWarning, match="save it as UTF-8"):
+        load(f'name = "\u0440\u044b\u043d\u043e\u043a"{DUOPOLY}', "cp1251")

@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 
 import numpy as np
@@ -88,3 +89,12 @@ def test_damaged_file(tmp_path, file, old, new, message):
     (tmp_path / file).write_text((SAVED / file).read_text().replace(old, new))
     with pytest.raises(gf.GnepError, match=message):
         gf.Solution.load(tmp_path / file)
+
+
+def test_sorted_keys_or_rows_keep_the_joint_vector(tmp_path):
+    (tmp_path / "sorted.json").write_text(json.dumps(json.loads((SAVED / "solution.json").read_text()), sort_keys=True))
+    header, *rows = csv.reader((SAVED / "solution.csv").read_text().splitlines())
+    with open(tmp_path / "sorted.csv", "w", newline="") as file:
+        csv.writer(file).writerows(row[::-1] for row in [header, *sorted(rows)])
+    for name in ("sorted.json", "sorted.csv"):
+        assert gf.Solution.load(tmp_path / name).x == pytest.approx([2, 0.5, 1.5, 3, 1, 1, 2, 1])

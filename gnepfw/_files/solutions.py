@@ -24,6 +24,7 @@ from .text import LOOK_ALIKES, read_text, write_atomically
 FORMAT = 1
 MAX_BYTES = 1_000_000_000
 _ARRAYS = ("decisions", "objectives", "quantities", "parameters", "worst")
+_SECTIONS = (*_ARRAYS, "multipliers", "constraints", "stats", "order")
 _FACTS = ("format", "name", "status", "message", "residual", "second_order")
 _HEADER = ["section", "name", "part", "index", "value"]
 _ITERATION = [field.name for field in dataclasses.fields(Iteration) if field.name != "x"]
@@ -34,6 +35,7 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         {
             "format": FORMAT,
             **{key: getattr(solution, key) for key in (*_FACTS[1:], "success", "x", *_ARRAYS, "multipliers")},
+            "order": {name: rank for rank, name in enumerate(solution.decisions)},  # tools may sort keys or rows
             "constraints": {name: value._asdict() for name, value in solution.constraints.items()},
             "stats": {name: solution.stats[name] for name in Stats.__slots__},
             "history": [{key: getattr(row, key) for key in _ITERATION} for row in solution.history],
@@ -45,11 +47,12 @@ def to_dict(solution: Solution) -> dict[str, Any]:
 def from_dict(data: Any, where: str) -> Solution:
     if not isinstance(data, dict) or "decisions" not in data:
         raise GnepError(f"{where}: this is not a saved solution, which would have 'decisions'")
-    if data.get("format", FORMAT) != FORMAT:
+    if data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
         raise GnepError(f"{where}: format {data['format']!r} is not one that this gnepfw reads ({FORMAT})")
     readers: dict[str, Callable[[Any], Any]] = {
         **dict.fromkeys(_ARRAYS, _arrays),
         **dict.fromkeys(("name", "message"), str),
+        "order": lambda ranks: sorted(data["decisions"], key=lambda name: float(ranks[name])),
         "status": Status,
         "residual": lambda value: _array(value, math.inf),
         "second_order": lambda value: value if value is None else bool(value),
@@ -68,6 +71,7 @@ def from_dict(data: Any, where: str) -> Solution:
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
             raise GnepError(f"{where}: the entry {key!r} is missing or damaged") from None
     solution._origin = None
+    solution.decisions = {name: solution.decisions[name] for name in solution.__dict__.pop("order")}
     solution.x = np.concatenate([np.zeros(0), *map(np.ravel, solution.decisions.values())])
     return solution
 
@@ -102,7 +106,7 @@ def _arrays(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _rows(data: dict[str, Any]) -> Iterator[list[Any]]:
     yield from (["solution", key, "", "", data[key]] for key in _FACTS)
-    for section in (*_ARRAYS, "multipliers", "constraints", "stats"):
+    for section in _SECTIONS:
         for name, item in data[section].items():
             for part, values in item.items() if isinstance(item, dict) else [("", item)]:
                 for index, value in np.ndenumerate(np.array(values, object)):
@@ -111,15 +115,17 @@ def _rows(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 def _from_csv(text: str, path: object) -> dict[str, Any]:
     """Also as a spreadsheet saves it again: other separators, decimal commas, padding and empty rows."""
-    header = re.search(r'^[ "]*section[ "]*([,;\t|])', text, re.MULTILINE | re.IGNORECASE)
+    header = re.search(r'^(?=.*\bsection\b)(?=.*\bvalue\b)[ "\w]*([,;\t|])', text, re.MULTILINE | re.IGNORECASE)
     if header is None:
         raise GnepError(f"{path}: this is not a saved solution, whose columns are {', '.join(_HEADER)}")
     reader = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1], skipinitialspace=True)
     above = text.count("\n", 0, header.start())
-    data: dict[str, Any] = {key: {} for key in (*_ARRAYS, "multipliers", "constraints", "stats")}
+    data: dict[str, Any] = {key: {} for key in _SECTIONS}
     cells: dict[tuple[str, str, str], dict[tuple[int, ...], float]] = {}
     try:
         titles = [title.strip().lower() for title in next(reader)]
+        if missing := [title for title in _HEADER if title not in titles]:
+            raise ValueError(f"the column {missing[0]!r} is missing")
         columns = [titles.index(title) for title in _HEADER]
         for row in reader:
             row += [""] * len(titles)

@@ -7,12 +7,13 @@ import os
 import re
 import secrets
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import GnepError, unknown
+from .._errors import GnepError, GnepWarning, unknown
 
 MAX_TOML_BYTES = 20_000_000
 MAX_KEY_PARTS = 32
@@ -46,12 +47,20 @@ def read_text(path: str | os.PathLike[str], limit: int) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and data[:200].count(0) > len(data[:200]) // 4:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise GnepError(f"{path}: this is not a text file in a known encoding; save it as UTF-8")
+    try:
+        text = data.decode(encodings[0]) if encodings else _decode_unmarked(data, path)
+    except UnicodeDecodeError:
+        raise GnepError(f"{path}: this is not a text file in a known encoding; save it as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _decode_unmarked(data: bytes, path: object) -> str:
+    """UTF-8, with any bytes that are not read as Windows-1252. That also serves a file edited in both."""
+    text = data.decode("utf-8", "surrogateescape")
+    if re.search("[\udc80-\udcff]{4}", text):
+        message = f"{path}: it is not UTF-8, and does not look like Windows-1252, so names may be garbled"
+        warnings.warn(f"{message}; save it as UTF-8", GnepWarning, stacklevel=2)
+    return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
 
 
 def write_atomically(path: str | os.PathLike[str], text: str) -> None:
@@ -115,7 +124,7 @@ class Document:
 
     def check_format(self, *keys: str) -> None:
         version = self.table(*keys).get("format", 1)
-        if version != 1 or isinstance(version, bool):
+        if version not in (1, "1") or isinstance(version, bool):
             problem = f"format {version!r} is not one that this gnepfw reads (1); a newer gnepfw may"
             raise self.error([*keys, "format"], problem)
 
