@@ -21,7 +21,7 @@ from .clock import Clock, TimeUp
 from .explain import explain_failure, explain_undefined, worst_condition
 from .solution import Origin, Solution
 from .starting import first_point
-from .status import Iteration, Stats, Status
+from .status import Failure, Iteration, Stats, Status
 
 _KEEP_X_UP_TO = 10_000
 _MOST_ESCAPES = 8
@@ -119,8 +119,11 @@ class Attempt:
             if not isinstance(step, Step) or getattr(step.point, "_system", None) is not self.system:
                 raise TypeError("an algorithm must yield Step(system.point(z))")
         except StopIteration as end:
-            reason = end.value if isinstance(end.value, tuple) else (Status.STALLED, "no step makes progress")
-            self._give_up(reason[0], f"{reason[1]}; try another start, or other solver settings")
+            reason = end.value if isinstance(end.value, Failure) else Failure(Status.STALLED, "no step makes progress")
+            if reason.status is Status.INFEASIBLE:
+                self._stop(*reason)
+            else:
+                self._give_up(reason.status, f"{reason.message}; try another start, or other solver settings")
         except (GnepError, MemoryError):
             raise
         except Exception as error:

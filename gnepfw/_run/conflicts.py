@@ -34,8 +34,8 @@ def find_conflict(system: KKTSystem, starts: list[Point], checkpoint: Callable[[
     _, errors, pull = min(settled, key=lambda result: result[0])
     rows = np.unique(system.pricing.row[np.abs(errors) > 1e-2 * np.abs(errors).max()])
     held = (pull > 1e-3 * max(pull.max(), np.abs(errors).max() / len(pull))).nonzero()[0]
-    names = f"constraint{'s' * (len(rows) > 1)} {listing(model.row_name(row) for row in rows[:1000])}"
-    within = f" within the bounds of {listing(model.variable_name(i) for i in held[:1000])}" if len(held) else ""
+    names = f"constraint{'s' * (len(rows) > 1)} {listing(map(model.row_name, rows))}"
+    within = f" within the bounds of {listing(map(model.variable_name, held))}" if len(held) else ""
     verb = "cannot hold" if system.affine else "could not be made to hold"
     return f"{names} {verb}{' together' * (len(rows) > 1)}{within}; relax a limit, or remove a constraint"
 

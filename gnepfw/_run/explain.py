@@ -14,9 +14,8 @@ from .._types import Vector
 from .conflicts import find_conflict
 from .kinks import find_kink
 from .named import condition_name
-from .status import Status
+from .status import Failure, Status
 
-Finding = tuple[Status, str]
 _MOST_PLAYERS = 20
 _LARGEST_FOR_RESPONSES = 40
 _NUMPY_REMEDY = "start where it is defined, or add bounds that keep the variables there"
@@ -49,9 +48,9 @@ def worst_condition(system: KKTSystem, point: Point) -> str:
 
 def explain_failure(
     system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
-) -> Finding | None:
+) -> Failure | None:
     if conflict := find_conflict(system, [best, start], checkpoint):
-        return Status.INFEASIBLE, conflict
+        return Failure(Status.INFEASIBLE, conflict)
     return (
         _unbounded(system, start, best, farthest, checkpoint)
         or _kink(system, best, checkpoint)
@@ -69,7 +68,7 @@ def _worst_players(system: KKTSystem, point: Point) -> list[int]:
 
 def _unbounded(
     system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
-) -> Finding | None:
+) -> Failure | None:
     model, errors = system.model, system.errors(best.z, best.value)[: system.variables]
     for player in _worst_players(system, best):
         checkpoint()
@@ -82,10 +81,11 @@ def _unbounded(
         elsewhere = system.point(np.concatenate([next(model.probes()), start.multipliers]))
         if content or _endless_ray(system, elsewhere, farthest, player) is not None:
             index = int(np.abs(ray).argmax())
-            return Status.UNBOUNDED, (
+            return Failure(
+                Status.UNBOUNDED,
                 f"player {model.player_name(player)!r} is unbounded: its objective improves without limit as "
                 f"{model.variable_name(index)} {'rises' if ray[index] > 0 else 'falls'}; add a bound or a "
-                "constraint, or check minimize= against maximize="
+                "constraint, or check minimize= against maximize=",
             )
     return None
 
@@ -114,24 +114,25 @@ def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) 
     return None
 
 
-def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Finding | None:
+def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Failure | None:
     message = find_kink(system, best, _worst_players(system, best), checkpoint)
-    return None if message is None else (Status.NONSMOOTH, message)
+    return None if message is None else Failure(Status.NONSMOOTH, message)
 
 
-def _unpriceable(system: KKTSystem, best: Point) -> Finding | None:
+def _unpriceable(system: KKTSystem, best: Point) -> Failure | None:
     """Feasible, but only with an enormous multiplier: the constraints' gradients have become dependent."""
     prices = np.abs(best.multipliers)
     gradient = system.point(np.concatenate([best.x, 0 * prices])).stationarity
     if best.violations.max(initial=0) > 1e-6 or prices.max(initial=0) < 1e4 * (1 + np.abs(gradient).max()):
         return None
-    return Status.DIVERGED, (
+    return Failure(
+        Status.DIVERGED,
         f"the multiplier of constraint {system.model.row_name(system.pricing.row[prices.argmax()])!r} grows without "
-        "settling, as it does at a cusp or for v**2 <= 0; restate it so that its gradient does not vanish there"
+        "settling, as it does at a cusp or for v**2 <= 0; restate it so that its gradient does not vanish there",
     )
 
 
-def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Finding | None:
+def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Failure | None:
     """Let the players answer each other in turn, and see whether one is left without a feasible move."""
     from .._model.best_response import OwnProblem  # SciPy's optimizers are slow to import
 
@@ -149,15 +150,16 @@ def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None])
             broken = OwnProblem(model, system.parameters, x, player).broken_rows()
             stuck[player] = stuck.get(player, 0) + 1 if len(broken) else 0
             if stuck[player] == 3:
-                return Status.NO_RESPONSE, (
+                return Failure(
+                    Status.NO_RESPONSE,
                     f"when the others do what is best for them, player {model.player_name(player)!r} finds no move "
                     f"that satisfies {listing(map(model.row_name, broken))}, so the game may have no equilibrium; "
-                    "let that constraint bind the others too, or bound them"
+                    "let that constraint bind the others too, or bound them",
                 )
     return None
 
 
-def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> Finding | None:
+def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> Failure | None:
     """The best point is itself far out, or the iterates ran very far without coming near a solution."""
     model, limit = system.model, 1e4 * (1 + np.abs(start.x).max())
     if np.abs(best.x).max() > limit or (best.residual < 1e-5 and np.abs(best.x).max() > 1e-3 * limit):
@@ -167,8 +169,9 @@ def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> 
     else:
         return None
     far = np.abs(point.x) > 1e-2 * np.abs(point.x).max()
-    players = listing(model.player_name(player) for player in np.unique(model.owner[far])[:50])
-    return Status.DIVERGED, (
+    players = listing(map(model.player_name, np.unique(model.owner[far])))
+    return Failure(
+        Status.DIVERGED,
         f"the decisions of player {players} grow without settling (to {np.abs(point.x).max():.1e}), so the game "
-        "may have no equilibrium; bound them, or check that a best response exists for every choice of the others"
+        "may have no equilibrium; bound them, or check that a best response exists for every choice of the others",
     )

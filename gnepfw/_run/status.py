@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .._types import Vector
 
@@ -29,6 +30,13 @@ class Status(enum.Enum):
 
     def __str__(self) -> str:
         return self.value
+
+
+class Failure(NamedTuple):
+    """Why SLCP gave up. Private, so that no plugin can choose a solve's status."""
+
+    status: Status
+    message: str
 
 
 @dataclass(slots=True)

@@ -14,11 +14,11 @@ from .._kkt.system import KKTSystem
 from .._lcp.active_set import Basis
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
-from .._run.status import Status
+from .._run.status import Failure, Status
 from .globalizer import Direction, Search
 from .subproblem import Subproblem, Toolkit, scaled_error
 
-Steps = Generator[Step, None, tuple[Status, str]]
+Steps = Generator[Step, None, Failure]
 _PATIENCE = 6  # iterations without a clear gain, after which the watchdog hands over
 _REGULARIZATION = 0.03
 _GOOD_RATE = 0.35  # of the residual in one step: any slower, and a new Jacobian pays better
@@ -56,13 +56,13 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, opening: bo
         if direction is None and guarded and not (subproblem.lcp.is_sparse and kit.chain.has_inexact):
             direction = subproblem.solve(_REGULARIZATION)
         if direction is None:
-            return (
+            return Failure(
                 Status.SUBPROBLEM_FAILED,
                 f"LCP solver {first.solver!r} could not solve a subproblem ({first.status})",
             )
         accepted = _search(kit, subproblem, direction, memory)
         if accepted is None:
-            return Status.STALLED, f"globalizer {kit.globalizer_name!r} found no acceptable step"
+            return Failure(Status.STALLED, f"globalizer {kit.globalizer_name!r} found no acceptable step")
         before, (point, length), outcome = point, accepted, subproblem.outcome
         if guarded and outcome is first and length == 1.0 and outcome.basis is not None:
             factorization = kit.memory["factorization"] = Factorization(outcome.basis, subproblem.scaling)
@@ -72,7 +72,7 @@ def exact_steps(kit: Toolkit, point: Point, *, guarded: bool = True, opening: bo
                 point, length = _stretch(system, before, point)
         yield Step(point, length, "newton" if outcome is first else "regularized", outcome.solver, outcome.iterations)
         if guarded and watchdog.barks(point, subproblem.units):
-            return Status.STALLED, "exact steps stopped making progress"
+            return Failure(Status.STALLED, "exact steps stopped making progress")
 
 
 class _Watchdog:

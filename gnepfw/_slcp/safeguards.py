@@ -9,6 +9,8 @@ import numpy as np
 from .._kkt.point import Point
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
+from .._run.conflicts import find_conflict
+from .._run.status import Failure, Status
 from .descent import descent_steps
 from .exact import Steps, exact_steps
 from .interior import interior_steps
@@ -22,7 +24,9 @@ _RESTART_BUDGET = 20_000  # restarts times unknowns: in many dimensions, random 
 def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> Steps:
     """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
     system = kit.system
-    first_reason = yield from exact_steps(kit, start, opening=True)
+    first = yield from exact_steps(kit, start, opening=True)
+    if system.affine and (conflict := find_conflict(system, [start], kit.checkpoint)):
+        return Failure(Status.INFEASIBLE, conflict)  # with linear constraints, no other start can change that
     alone = system.model.player_count == 1
     if alone:
         # For one player the flow is plain descent: reliable, though slow along a long curved valley.
@@ -35,7 +39,7 @@ def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> S
         yield from proximal_steps(kit, start, 40)
     yield from _interior(kit, start, units, inner=1)
     yield from _restarts(kit, start, units, restarts, seed)
-    return first_reason[0], f"{first_reason[1]}, and no safeguard helped"
+    return Failure(first.status, f"{first.message}, and no safeguard helped")
 
 
 def steps_from_saddle(kit: Toolkit, start: Point, count: int, restarts: int, seed: int) -> Iterator[Step]:
