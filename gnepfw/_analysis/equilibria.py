@@ -13,7 +13,7 @@ from .._inputs import as_count
 from .._kkt.system import KKTSystem
 from .._model.problem import Problem
 from .._run.solution import Solution
-from .._run.solver import Solver, init
+from .._run.solver import Solver, check_options, init
 from .._run.starting import start_vector
 from .._slcp.units import natural_units
 from .._types import Vector
@@ -36,6 +36,7 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
     """
     random = np.random.default_rng(as_count(seed, "seed", 0))
     starts, weights = as_count(starts, "starts", 0), as_count(weights, "weights", 0)
+    check_options(options)
     first = init(game, **options).solve()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", GnepWarning)  # the first build has given them

@@ -8,14 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import GnepError
-from .._kkt.bordered import dense, pad
+from .._kkt.bordered import dense, influence, pad
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._kkt.verdict import sizes_and_terms
 from .._lcp.factorization import Solve
 from .._run.solution import Solution
 from .._slcp.subproblem import balance
 from .._types import Mask, Vector
 
 MOST_WEAK = 12  # the exact tests take 2^this steps
-_ZERO = 1e-6  # in balanced units
 _SINGULAR = 1e-8
 _SHIFT = 1e-11
 
@@ -34,9 +36,9 @@ class LocalModel:
         self.point = point = system.point(origin.point.z)
         self.scaling = balance(system, point)
         self.lcp = lcp = self.scaling.apply(system.linearize(point))
-        on_bound = (np.minimum(-lcp.lower, lcp.upper) <= _ZERO) & self._unscaled_gap_is_small()
+        on_bound, unpressed = _activity(system, point, lcp.size)
         self.free: Mask = ~on_bound
-        self.weak: Mask = on_bound & (np.abs(lcp.q) <= _ZERO) & (lcp.lower < lcp.upper)
+        self.weak: Mask = on_bound & unpressed & (lcp.lower < lcp.upper)
         self.inward: Vector = np.where(-lcp.lower <= lcp.upper, 1.0, -1.0)[self.weak]
         self._solve: Solve | None = lcp.factorize(_SHIFT, self.free)
 
@@ -102,8 +104,15 @@ class LocalModel:
     def moves_decisions(self, vector: Vector) -> bool:
         return bool(np.abs(vector[: self.system.variables]).max() > 1e-5 * np.abs(vector).max())
 
-    def _unscaled_gap_is_small(self) -> Mask:
-        """A variable that hardly matters has a huge unit, in which any gap looks small."""
-        system, z = self.system, self.point.z
-        gaps = np.minimum(z - system.lower, system.upper - z) * system.is_variable
-        return pad(np.nan_to_num(gaps) / (1 + np.abs(z)), self.lcp.size) <= 1e-4
+
+def _activity(system: KKTSystem, point: Point, size: int) -> tuple[Mask, Mask]:
+    """Which unknowns are on a bound, and whose condition is an equation, as far as the solution's accuracy tells."""
+    n, magnitudes = system.variables, system.linearization(point).magnitudes
+    sizes, terms = sizes_and_terms(system, point, magnitudes)
+    # A multiplier is measured by its share in some player's gradient.
+    shares = influence(magnitudes, pad(1 / terms[:n], size), system.size)
+    gaps = np.minimum(point.z - system.lower, system.upper - point.z)
+    gaps *= np.concatenate([1 / sizes[:n], shares[n:] + 1e-300])
+    values = np.abs(point.value) / terms
+    zero = np.clip(1e3 * np.minimum(gaps, values).max(), 1e-10 if system.derivatives.exact else 1e-7, 1e-5)
+    return pad(gaps, size, np.inf) <= zero, pad(values, size) <= zero

@@ -41,6 +41,7 @@ class Sensitivity(Reported):
     def __init__(self, local: LocalModel, parameter: str) -> None:
         self.parameter = parameter
         self._local, self._system = local, local.system
+        self._may_have_kinks = local.system.derivatives.exact and not local.system.derivatives.smooth
         _, self._place, self._shape = local.system.model.places[parameter]
 
     @property
@@ -61,18 +62,17 @@ class Sensitivity(Reported):
 
     @cached_property
     def differentiable(self) -> bool:
-        if not self._local.weak.any():
+        if not (self._local.weak.any() or self._may_have_kinks):
             return True
         direction = np.random.default_rng(0).uniform(0.5, 1, self._shape)
         ahead, behind = self._step(direction)[0], self._step(-direction)[0]
-        return bool(np.abs(ahead + behind).max() <= 1e-7 * np.abs(ahead - behind).max())
+        return bool(np.abs(ahead + behind).max() <= 1e-6 * np.abs(ahead - behind).max())
 
     def along(self, direction: ArrayLike) -> Change:
         """The one-sided rates as the parameter moves by t * direction, for small positive t."""
         system, model, n = self._system, self._system.model, self._system.variables
         dz, dp = self._step(as_array(direction, "direction", self._shape))
-        with np.errstate(all="ignore"):
-            costs = system.derivatives.forward(self._local.point.z, system.parameters, dz, dp)[1]
+        costs = self._forward(dz, dp)[1]
         prices = named.multipliers(system, dz[n:]) if self._local.null_vector is None else None
         return Change(dz[:n] + 0.0, named.decisions(model, dz[:n] + 0.0), named.objectives(model, costs), prices)
 
@@ -118,12 +118,19 @@ class Sensitivity(Reported):
         columns = [self.along(np.eye(1, count, k).reshape(self._shape)) for k in range(count)]
         return Change(*(_stacked(parts, self._shape) for parts in zip(*columns, strict=True)))
 
+    def _forward(self, dz: Vector, dp: Vector) -> tuple[Vector, Vector]:
+        """Where a function such as `maximum` may have a kink in the parameter, on the side that it moves to."""
+        parameters = self._system.parameters
+        if self._may_have_kinks and dp.any():
+            parameters = parameters + 1e-11 * dp / (np.abs(dp) / (1e-3 + np.abs(parameters))).max()
+        with np.errstate(all="ignore"):
+            return self._system.derivatives.forward(self._local.point.z, parameters, dz, dp)
+
     def _step(self, direction: Vector) -> tuple[Vector, Vector]:
         local, system, (rows, columns) = self._local, self._system, self._local.scaling
         dp = np.zeros(len(system.parameters))
         dp[self._place] = direction.ravel() if self._shape else direction
-        with np.errstate(all="ignore"):
-            push = system.derivatives.forward(local.point.z, system.parameters, np.zeros(system.size), dp)[0]
+        push = self._forward(np.zeros(system.size), dp)[0]
         push = pad(_finite(push), len(rows)) * rows
         step = -local.solve(push)
         left = local.lcp.M @ step + push

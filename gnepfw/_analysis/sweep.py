@@ -26,7 +26,7 @@ from .._report.layout import Report, Reported, entries, shortened
 from .._report.progress import progress_bar
 from .._run import named
 from .._run.solution import Solution
-from .._run.solver import Solver, init
+from .._run.solver import Solver, check_options, init
 from .._types import Vector
 
 MOST_SCENARIOS = 5_000_000
@@ -75,6 +75,7 @@ def sweep(
     """
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise GnepError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}")
+    check_options(options)
     scenarios = _scenarios(parameters)
     job = _Job(uuid.uuid4().hex, game, options)
     model = job.solver(quiet=False)._system.model

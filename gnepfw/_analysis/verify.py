@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from .._errors import GnepError, listing
 from .._inputs import as_count, as_positive
 from .._kkt.own_blocks import own_blocks
-from .._model.best_response import OwnProblem, typical_sizes
+from .._model.best_response import OwnProblem, own_sizes
 from .._model.model import Model, irregular
 from .._model.problem import Problem
 from .._plugins.registry import catalog
@@ -83,8 +84,11 @@ def verify(
             **(parameters or {}),
         }
     with np.errstate(all="ignore"):
-        model = Model(game, plain_start(x, game), parameters)
-        point = model.joint_vector(plain_start(x, game), "x")
+        try:
+            model = Model(game, plain_start(x, game), parameters)
+        except GnepError as error:
+            raise GnepError(re.sub("^x0", "x", str(error))) from error.__cause__
+        point = model.joint_vector(plain_start(x, game))
         violations, leeway = _violations(model, point, tol)
         gains, moves, undecided = _ask_players(model, point, leeway, tol, starts, as_count(seed, "seed", 0))
         passed = not (violations or moves or undecided)
@@ -106,7 +110,7 @@ def verify(
 
 
 def _violations(model: Model, x: Vector, tol: float) -> tuple[dict[str, float], Vector]:
-    sizes = typical_sizes(model, x)
+    sizes = own_sizes(model, x)
     outside = np.maximum(model.lower - x, x - model.upper)
     broken = {f"bound on {model.variable_name(i)}": float(outside[i]) for i in (outside > tol * sizes).nonzero()[0]}
     scope = model.scope(x.clip(model.lower, model.upper), model.parameters)
@@ -135,8 +139,10 @@ def _ask_players(
         if model.offsets[player + 1] - model.offsets[player] > LARGEST_PLAYER:
             undecided.append(name)
             continue
-        problem = OwnProblem(model, model.parameters, x, player, leeway)
-        response = problem.solve(starts, random)
+        search, problem = (OwnProblem(model, model.parameters, x, player, leeway, strict) for strict in (False, True))
+        found = search.solve(starts, random)
+        mixed_units = bool((search.sizes > 100 * problem.sizes).any())
+        response = problem.confirm(found, mixed_units or problem.cost - found.cost > tol * problem.cost_size)
         if response.move is not None:
             gains[name] = max(problem.cost - response.cost, 0.0)
         if gains[name] > tol * problem.cost_size + 1e-13 * abs(problem.cost):

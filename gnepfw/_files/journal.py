@@ -45,7 +45,20 @@ class Journal:
         self._file.close()
 
     def find(self, parameters: Vector) -> Solution | None:
-        return self._known.get((parameters + 0.0).tobytes())
+        """The saved solution for these parameters, if the game still has the same values there."""
+        known, model = self._known.get((parameters + 0.0).tobytes()), self._model
+        if known is not None:
+            saved = [*known.objectives.values(), *(constraint.value for constraint in known.constraints.values())]
+            with np.errstate(all="ignore"):
+                scope = model.scope(known.x, parameters)
+                values = np.concatenate([model.costs(scope) * model.senses, model.rows(scope)])
+            finite = np.isfinite(values)
+            if not np.allclose(np.concatenate([np.ravel(part) for part in saved])[finite], values[finite], 1e-9, 1e-12):
+                raise self._of_another_game()
+        return known
+
+    def _of_another_game(self) -> GnepError:
+        return GnepError(f"{self._path}: this checkpoint is of another game or other settings; name a new file")
 
     def append(self, solutions: Iterable[Solution]) -> None:
         self._write(solution.to_dict() for solution in solutions)
@@ -85,7 +98,7 @@ class Journal:
         mine = self._header
         same = all(header.get(key) == mine[key] for key in ("settings", "layout"))
         if not (same and np.allclose(header["sample"], mine["sample"], rtol=1e-11, atol=0)):
-            raise GnepError(f"{self._path}: this checkpoint is of another game or other settings; name a new file")
+            raise self._of_another_game()
 
 
 def _fingerprint(model: Model) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from .point import Point
 from .system import KKTSystem
 
 _SAMPLED_PLAYERS = 12
-_REMEDY = "keep the function free of random numbers and side effects, or try another differentiator"
+_REMEDY = "avoid random numbers, side effects and changing an array through a view, or try another differentiator"
 
 
 def audit(system: KKTSystem) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from .._lcp.scaling import column_peaks
 from .._types import Matrix, Vector
 
 _ALWAYS_DENSE = 120  # up to this size, dense factorizations beat the overhead of sparse ones
@@ -62,6 +63,17 @@ def extend(matrix: Matrix, vector: Vector, diagonal: float = -1.0) -> Vector:
         if settled:
             break
     return full
+
+
+def influence(magnitudes: Matrix, rows: Vector, size: int) -> Vector:
+    """Each unknown's largest effect on a weighted row, directly or through helpers. Overwrites their weights."""
+    peaks = column_peaks(magnitudes, rows)
+    for _ in range(8 if len(rows) > size else 0):
+        rows[size:] = peaks[size:]
+        peaks, before = column_peaks(magnitudes, rows), peaks
+        if (peaks == before).all():
+            break
+    return peaks[:size]
 
 
 def pad(vector: Vector, size: int, fill: float = 0.0) -> Vector:

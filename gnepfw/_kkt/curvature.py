@@ -8,17 +8,15 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.lapack import dpotrf
 
-from .._model.model import irregular
 from .._types import Indices, Mask, Matrix, Vector
-from .bordered import extend, pad
+from .bordered import pad
 from .own_blocks import OwnBlocks, own_blocks
 from .point import Point
+from .probing import MOST_PLAYERS, gain_along, gains_beyond_derivatives
 from .system import KKTSystem, Linearization
 
 _FLAT = 1e-9  # relative curvature that counts as none
 _LARGEST_BLOCK = 1500  # variables of one player, for an eigenvalue problem
-_MOST_BLOCKS = 200
-_MOST_PROBES = 5
 
 
 class Curvature(NamedTuple):
@@ -30,61 +28,46 @@ class Curvature(NamedTuple):
 
 
 def check_curvature(system: KKTSystem, point: Point, nearby: Linearization, start: Point) -> Curvature:
-    result = _check_second_derivatives(system, point, nearby)
-    if system.affine or result.better is not None:
-        return result
-    for variable in _beyond_derivatives(system, point, nearby):
-        player, axis = int(system.model.owner[variable]), np.eye(1, system.variables, variable)[0]
-        if better := _gain_along(system, point, player, axis, abs(start.x[variable] - point.x[variable])):
-            return Curvature(False, player, better)
-    return result
+    complete, gains = _by_second_derivatives(system, point, nearby)
+    if not (gains or system.affine):
+        gains = gains_beyond_derivatives(system, point, nearby, start)
+    if not gains:
+        return Curvature(complete or None)
+    # All who can gain move at once, or a crowd at a saddle would need an escape for each of them.
+    player, first = next(iter(gains.items()))
+    together = system.moved(point, np.sum([better.x - point.x for better in gains.values()], axis=0))
+    return Curvature(False, player, together if together.finite else first)
 
 
-def _beyond_derivatives(system: KKTSystem, point: Point, nearby: Linearization) -> list[int]:
-    """A few variables of which derivatives say nothing: at a kink, on a plateau, or like x^3 at 0."""
-    n, matrix = system.variables, nearby.matrix
-    chosen = []
-    flat = np.abs(matrix.diagonal()[:n]) < 1e-6
-    if flat.any():
-        held = nearby.magnitudes.dot(extend(nearby.magnitudes, np.abs(point.z) * system.is_multiplier, 1.0))[:n] > 0
-        chosen += np.flatnonzero(flat & ~held & (np.abs(point.stationarity) < 1e-6))[:_MOST_PROBES].tolist()
-    for sign in () if system.derivatives.smooth else (1, -1):
-        step = sign * 1e-9 * pad((1 + np.abs(point.x)) * irregular(n), system.size)
-        jump = np.abs(system.point(system.clip(point.z + step)).value - point.value)[:n]
-        expected = nearby.magnitudes.dot(extend(nearby.magnitudes, np.abs(step), 1.0))[:n]
-        chosen += np.flatnonzero(jump > 1e3 * expected + 1e-7 * (not system.derivatives.exact))[:_MOST_PROBES].tolist()
-    return chosen
-
-
-def _check_second_derivatives(system: KKTSystem, point: Point, nearby: Linearization) -> Curvature:
-    """Look for descent by clearing convex players at once, and taking a close look at the others."""
+def _by_second_derivatives(system: KKTSystem, point: Point, nearby: Linearization) -> tuple[bool, dict[int, Point]]:
+    """Whether all players were checked, and the better moves found. Convex players are cleared at once."""
     n, z = system.variables, point.z
     if n <= 50 and _plainly_convex(system, nearby.matrix, None):
-        return Curvature(True)
+        return True, {}
     margin = 1e-7 * (1e-3 + np.abs(z[:n]))
     on_bound = np.minimum(z - system.lower, system.upper - z)[:n] <= margin
     firm = np.abs(point.value[:n]) > nearby.magnitudes.dot(pad(margin, nearby.matrix.shape[0]))[:n]
     movable = ~(on_bound & firm) & (system.lower[:n] < system.upper[:n])
     if not movable.any() or _plainly_convex(system, nearby.matrix, movable):
-        return Curvature(True)
+        return True, {}
     blocks = own_blocks(system, nearby.matrix)
     if blocks is None:
-        return Curvature(None)
+        return False, {}
     binding = system.pricing.equality | (z[n:] > 1e-7 * np.abs(point.value[n:]) + 1e-12 * z[n:].max(initial=0))
     suspects = blocks.suspects(movable, binding)
     if len(suspects) and not system.affine and nearby.z is not z:
-        return _check_second_derivatives(system, point, system.linearization(point))
-    undecided = len(suspects) > _MOST_BLOCKS
-    for player in suspects[:_MOST_BLOCKS]:
+        return _by_second_derivatives(system, point, system.linearization(point))
+    complete, gains = len(suspects) <= MOST_PLAYERS, {}
+    for player in suspects[:MOST_PLAYERS]:
         own = np.arange(*system.model.offsets[player : player + 2])
         if movable[own].sum() > _LARGEST_BLOCK:
-            undecided = True
+            complete = False
             continue
-        for free in (movable, movable & ~on_bound) if (movable & on_bound)[own].any() else (movable,):
-            for direction in _descent_directions(blocks, player, own[free[own]], binding):
-                if better := _gain_along(system, point, player, direction):
-                    return Curvature(False, player, better)
-    return Curvature(None if undecided else True)
+        choices = (movable, movable & ~on_bound) if (movable & on_bound)[own].any() else (movable,)
+        directions = (d for free in choices for d in _descent_directions(blocks, player, own[free[own]], binding))
+        if better := next(filter(None, (gain_along(system, point, player, d) for d in directions)), None):
+            gains[player] = better
+    return complete, gains
 
 
 def _plainly_convex(system: KKTSystem, matrix: Matrix, movable: Mask | None) -> bool:
@@ -122,42 +105,3 @@ def _descent_directions(blocks: OwnBlocks, player: int, free: Indices, binding: 
     directions = np.zeros((len(moves), blocks.hessian.shape[0]))
     directions[:, free] = np.reshape(moves, (len(moves), len(free)))
     return list(directions)
-
-
-def _gain_along(
-    system: KKTSystem, point: Point, player: int, direction: Vector, travelled: float = 0.0
-) -> Point | None:
-    """A nearby point on either side where the player's Lagrangian is really lower, if there is one."""
-    n, felt = system.variables, system.pricing.felt_by(player)
-    prices = felt * point.multipliers
-    unpriced = (felt != 0) & (prices <= 1e-9 * np.abs(prices).max(initial=0)) & ~system.pricing.equality
-    size = np.abs(point.x[direction != 0]).max() + 1
-    step = np.concatenate([direction * size / np.abs(direction).max(), np.zeros(system.size - n)])
-    # A long step may have jumped over a valley on to a plateau, so look back as far as the start too.
-    for length in (1e-1, 1e-2, 1e-3, 1e-5, travelled / size):
-        gains = {}
-        for signed in (length, -length):
-            trial = system.point(system.clip(point.z + signed * step))
-            gain = point.costs[player] - trial.costs[player] + prices @ (point.violations - trial.violations)
-            # What the leftover gradient explains is no sign of a saddle.
-            moved = trial.x - point.x
-            noise = 1e-13 * (abs(point.costs[player]) + np.abs(prices) @ np.abs(system.pricing.limit))
-            noise += 10 * np.abs(point.stationarity) @ np.abs(moved)
-            allowed = (trial.violations <= np.maximum(point.violations, 0))[unpriced].all()
-            tangent = np.allclose(moved, signed * step[:n], rtol=1e-6, atol=1e-9 * length * size)
-            if trial.finite and gain > noise and allowed and tangent:
-                gains[trial] = gain
-        if gains:
-            return _farther(system, point, max(gains, key=gains.__getitem__), player, prices)
-    return None
-
-
-def _farther(system: KKTSystem, point: Point, better: Point, player: int, prices: Vector) -> Point:
-    """Go on while the player gains, so that the next solve is not drawn straight back."""
-    for _ in range(6):
-        trial = system.point(system.clip(2 * better.z - point.z))
-        gain = better.costs[player] - trial.costs[player] + prices @ (better.violations - trial.violations)
-        if not (trial.finite and gain > 0):
-            break
-        better = trial
-    return better

@@ -67,7 +67,12 @@ class KKTSystem:
             raise _differentiator_failed(error) from error
         self.gradient_evaluations += 1
         self.derivative_time += perf_counter() - began
-        return Point(self, z, value, costs)
+        point = Point(self, z, value, costs)
+        if not point.finite:
+            # An infinite slope that presses a variable against its bound, as a root does at 0, is no fault.
+            pressed = np.isinf(value) & (z == np.where(value > 0, self.lower, self.upper)) & (self.is_variable > 0)
+            point = Point(self, z, np.where(pressed, 1e6 * np.sign(value), value), costs)
+        return point
 
     def moved(self, point: Point, move: Vector) -> Point:
         """Evaluate with the decisions moved, within their bounds, and the multipliers kept."""

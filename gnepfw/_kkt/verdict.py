@@ -20,8 +20,6 @@ class Judge:
         self._system = system
         self._start = start
         self._tol = tol
-        # Below this size a variable counts as zero. Differenced gradients are too noisy for a small one.
-        self._floor = 1e-3 if system.derivatives.exact else 1.0
 
     def residual(self, point: Point) -> float:
         """The paper's residual; where only rounding keeps that above `tol`, what is left without it."""
@@ -37,16 +35,11 @@ class Judge:
         """Each condition's error over the size of its terms, so that no choice of units can hide it."""
         system, z, value = self._system, point.z, point.value
         n, magnitudes = system.variables, self.nearby(point).magnitudes
-        sizes = np.abs(z)
-        terms = _terms(magnitudes, sizes) + np.abs(value)
+        terms = _terms(magnitudes, np.abs(z)) + np.abs(value)
         gaps = np.abs(np.where(value > 0, z - system.lower, system.upper - z))
         if largest(np.abs(value) * np.sign(gaps) - 1e-14 * terms) <= 0 and _ROUNDING * largest(terms) <= self._tol:
             return np.zeros(system.size)  # exact but for rounding, as most answers to affine games are
-        # A variable is not small if moving it by its own size matters to some condition.
-        rows = np.zeros(magnitudes.shape[0])
-        rows[: system.size] = 1 / (terms + 1)
-        sizes[:n] += 1 / np.maximum(column_peaks(magnitudes, rows)[:n], 1 / self._floor)
-        terms = _terms(magnitudes, sizes) + np.abs(value) + 1e-300
+        sizes, terms = sizes_and_terms(system, point, magnitudes, terms)
         errors: Vector = np.abs(value) / terms
         errors[:n] = np.minimum(errors[:n], gaps[:n] / sizes[:n])
         slack = (gaps[n:] < np.inf) & (errors[n:] > 10 * self._tol)
@@ -92,6 +85,21 @@ class Judge:
         """The size of each condition's terms near the start, where nothing has run away yet."""
         assert self._system.latest is not None
         return _terms(self._system.latest.magnitudes, 1 + np.abs(self._start.z)) + np.abs(self._start.value)
+
+
+def sizes_and_terms(
+    system: KKTSystem, point: Point, magnitudes: Matrix, terms: Vector | None = None
+) -> tuple[Vector, Vector]:
+    """The size of each unknown, and that of the terms which make up each condition.
+
+    A variable near zero is given a small size, and a smaller one if even that would matter to some condition.
+    """
+    sizes, n = np.abs(point.z), system.variables
+    rows = np.zeros(magnitudes.shape[0])
+    rows[: system.size] = 1 / (1 + (_terms(magnitudes, sizes) + np.abs(point.value) if terms is None else terms))
+    # Differenced gradients are too noisy for a small size.
+    sizes[:n] += 1 / np.maximum(column_peaks(magnitudes, rows)[:n], 1e3 if system.derivatives.exact else 1.0)
+    return sizes, _terms(magnitudes, sizes) + np.abs(point.value) + 1e-300
 
 
 def _terms(magnitudes: Matrix, sizes: Vector) -> Vector:

@@ -56,7 +56,8 @@ def solve_lcp(
 ) -> LCPSolution:
     """Find z in [lower, upper] where w = M z + q is zero, or pushes z against the bound that it is on.
 
-    `M` is dense or sparse. The residual must be within `tol` both as given and in balanced units.
+    `M` is dense or sparse. The residual must be within `tol` in balanced units, and as given, apart from the
+    rounding error of very large entries.
     """
     matrix, vector = as_matrix(M, "M"), np.atleast_1d(as_array(q, "q").squeeze())
     if vector.ndim != 1 or matrix.shape != (len(vector), len(vector)):
@@ -92,7 +93,8 @@ def _solve(chain: Chain, lcp: LCP, start: Vector, tol: float, clock: Clock) -> O
         # Far out on a ray, rounding alone can make the residual of an unsolvable problem vanish.
         rounding = 1e-16 * (balanced.rows * (magnitudes @ np.abs(z))).max()
         scaled_residual = balanced.apply(lcp).residual(z / balanced.columns)
-        if max(lcp.residual(z), scaled_residual, rounding) <= tol and not outcome.fault:
+        noise = 2e-15 * (magnitudes @ np.abs(z) + np.abs(lcp.q)).max()
+        if max(lcp.residual(z) - noise, scaled_residual, rounding) <= tol and not outcome.fault:
             return outcome._replace(z=z, status=LCPStatus.SOLVED)
         status = LCPStatus.STALLED if outcome.status is LCPStatus.SOLVED else outcome.status
         failures.append(outcome._replace(z=z, status=status))

@@ -26,14 +26,25 @@ class Response(NamedTuple):
 class OwnProblem:
     """The rivals stay at `x`. SciPy sees it in units in which variables, cost and constraints are about 1."""
 
-    def __init__(self, model: Model, parameters: Vector, x: Vector, player: int, leeway: Vector | None = None) -> None:
-        """`leeway` widens each constraint row, so that an x that is feasible only to rounding counts."""
+    def __init__(
+        self,
+        model: Model,
+        parameters: Vector,
+        x: Vector,
+        player: int,
+        leeway: Vector | None = None,
+        strict: bool = False,
+    ) -> None:
+        """`leeway` widens each constraint row, so that an x that is feasible only to rounding counts.
+
+        `strict` measures each variable by its own size alone: right for judging, but timid for searching.
+        """
         self._model, self._parameters, self._x, self._player = model, parameters, x, player
         self._own = own = slice(model.offsets[player], model.offsets[player + 1])
         self._blocks = list(model.constraints.values())
         self._lower, self._upper = model.lower[own], model.upper[own]
         self.here = x[own].clip(self._lower, self._upper)
-        self.sizes = typical_sizes(model, x)[own]
+        self.sizes = (own_sizes if strict else _search_sizes)(model, x)[own]
         self.cost, rows = self._values(self.here)
         nearby = [self._values(move) for move in self._nearby()]
         self.cost_size = max(_spread(np.array([cost for cost, _ in nearby]) - self.cost).item(), self._stake())
@@ -62,6 +73,16 @@ class OwnProblem:
             converged = self._descend(self.here, "COBYQA")
         return Response(self._best[1], self._best[0], converged)
 
+    def confirm(self, found: Response, descend: bool) -> Response:
+        """Hold another search's response to this problem's tolerances. With `descend`, search from it and x."""
+        converged = found.converged
+        for start in (self.here, found.move):
+            if start is not None:
+                self._scaled(start / self.sizes)
+                if descend:
+                    converged |= self._descend(start, "SLSQP")
+        return Response(self._best[1], self._best[0], converged)
+
     def broken_rows(self) -> Indices:
         """The rows that bind the player and do not hold at x, whether or not it can move them."""
         rows, model = self._values(self.here, everything=True)[1], self._model
@@ -79,7 +100,7 @@ class OwnProblem:
         A player who mixes strategies, or clears a market, is indifferent at x itself.
         """
         model, x = self._model, self._x
-        self._x = (x + 0.03 * typical_sizes(model, x) * (2 * irregular(len(x), 7) - 1.3)).clip(model.lower, model.upper)
+        self._x = (x + 0.03 * own_sizes(model, x) * (2 * irregular(len(x), 7) - 1.3)).clip(model.lower, model.upper)
         costs = np.array([self._values(move)[0] for move in (self.here, *self._nearby())])
         self._x = x
         return _spread(costs[1:] - costs[0]).item()
@@ -157,7 +178,13 @@ class OwnProblem:
         return bool(result.success and (result.fun <= 1e-5 or not np.isfinite(self.cost)) and abs(result.fun) < _HUGE)
 
 
-def typical_sizes(model: Model, x: Vector) -> Vector:
+def own_sizes(model: Model, x: Vector) -> Vector:
+    """Each variable's own size. Values below 1e-6 count as zero, and say nothing of its units."""
+    widths = model.upper - model.lower
+    return np.minimum(np.where(np.abs(x) > 1e-6, np.abs(x), 1e-2), np.where(widths > 0, widths, 1.0))
+
+
+def _search_sizes(model: Model, x: Vector) -> Vector:
     """How far each variable can sensibly move: its own size, or near zero that of its player's others."""
     largest = np.maximum.reduceat(np.abs(x), model.offsets[:-1])[model.owner]
     sizes = np.where(np.abs(x) > 1e-4 * largest, np.maximum(np.abs(x), 0.1 * largest), largest)

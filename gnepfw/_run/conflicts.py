@@ -57,7 +57,7 @@ def _least_violation(
     errors, damping = violations(point), 1e-3
     for _ in range(100):
         merit = float(errors @ errors)
-        if np.abs(errors / weights).max() <= 1e-7 or merit <= (1e-12 * np.abs(point.x).max()) ** 2:
+        if (np.abs(errors) <= 1e-7 * np.minimum(weights, 1e3)).all() or merit <= (1e-12 * np.abs(point.x).max()) ** 2:
             return None
         normals = _Normals(system, point, weights * (equality | (errors != 0)))
         gradient = normals.transposed_times(errors)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from time import perf_counter
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import GnepError
+from .._errors import GnepError, unknown
 from .._files.config import Settings, settings_for
 from .._kkt.audit import audit
 from .._kkt.differentiator import Differentiator
@@ -194,6 +195,14 @@ def solve(
         verbose=verbose,
         config=config,
     ).solve()
+
+
+def check_options(options: Iterable[str]) -> None:
+    """For functions that pass their other keyword arguments on to `init`."""
+    accepted = list(inspect.signature(init).parameters)[1:]
+    for option in options:
+        if option not in accepted:
+            raise unknown("option", option, accepted)
 
 
 def _log(row: Iteration) -> None:

@@ -69,7 +69,7 @@ def _restarts(kit: Toolkit, start: Point, units: Scaling, count: int, seed: int)
     for number in range(min(count, _RESTART_BUDGET // system.size)):
         # Alternately around the origin, where most models are best behaved, and around the given start.
         centre = start.x if number % 2 else np.zeros(n).clip(lower, upper)
-        reach = units.columns[:n] * (1.0, 0.3, 3.0)[number % 3]
+        reach = units.columns[:n] * (1.0, 0.3, 3.0, 1.0, 30.0)[number % 5]
         x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
         point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
         if point.finite:

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import PluginError
-from .._kkt.bordered import extend, pad
+from .._kkt.bordered import extend, influence, pad
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._lcp.chain import Chain, Outcome
 from .._lcp.interface import LCPRequest, LCPStatus
 from .._lcp.reformulation import natural
-from .._lcp.scaling import Scaling, column_peaks, reciprocal
+from .._lcp.scaling import Scaling, reciprocal
 from .._types import Vector, largest
 from .globalizer import Direction, Globalizer
 
@@ -51,8 +51,9 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     matrix, magnitudes = linearization.matrix, linearization.magnitudes
     sizes, prices = np.maximum(np.abs(point.z), 1.0) * system.is_variable, point.z * system.is_multiplier
     unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
-    first = _row_sizes(magnitudes, sizes) + unpriced
-    columns = _column_sizes(system, magnitudes, pad(reciprocal(first[:size], 0.0), len(first)))
+    first = magnitudes.dot(extend(magnitudes, sizes, 1.0)) + unpriced
+    effects = influence(magnitudes, pad(reciprocal(first[:size], 0.0), len(first)), size)
+    columns = np.minimum(reciprocal(effects), system.widths)
     # Where a cost is all but linear, its curvature is no guide to how far a variable may move.
     np.minimum(columns[:n], _FARTHEST * sizes[:n], out=columns[:n])
     columns = np.maximum(columns, np.abs(prices))
@@ -60,24 +61,6 @@ def balance(system: KKTSystem, point: Point) -> Scaling:
     if len(full) > size:
         full[size:] = 1 / reciprocal(full[size:])
     return Scaling(reciprocal(magnitudes.dot(full) + unpriced), full)
-
-
-def _row_sizes(magnitudes: Any, sizes: Vector) -> Vector:
-    result: Vector = magnitudes.dot(extend(magnitudes, sizes, 1.0))
-    return result
-
-
-def _column_sizes(system: KKTSystem, magnitudes: Any, rows: Vector) -> Vector:
-    """For each unknown, the change that moves some row by its own size."""
-    size = system.size
-    peaks = column_peaks(magnitudes, rows)
-    for _ in range(8 if len(rows) > size else 0):
-        # An unknown may act only through helpers, which pass their own effect on.
-        rows[size:] = peaks[size:]
-        peaks, before = column_peaks(magnitudes, rows), peaks
-        if (peaks == before).all():
-            break
-    return np.minimum(reciprocal(peaks[:size]), system.widths)
 
 
 class Subproblem:

@@ -11,6 +11,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from ._operations import entrywise, folded, matmul, rearranged, the_tape, total
 from ._traced import FUNCTIONS, UFUNCS, Traced, as_objects, operand, traced
@@ -29,6 +30,15 @@ def _logaddexp(a: Any, b: Any) -> Any:
     first = ca.ge(a, b)
     larger, smaller = ca.if_else(first, a, b), ca.if_else(first, b, a)
     return larger + ca.log1p(ca.exp(smaller - larger))
+
+
+def _erfc(a: Any) -> Any:
+    """1 - erf loses the tail to cancellation, so Laplace's continued fraction takes over there."""
+    in_tail = ca.gt(a, 2.5)
+    far = fraction = ca.if_else(in_tail, a, 2.5)
+    for term in range(45, 0, -1):
+        fraction = far + term / 2 / fraction
+    return ca.if_else(in_tail, ca.exp(-far * far) / (math.sqrt(math.pi) * fraction), 1 - ca.erf(a))
 
 
 _ENTRYWISE: dict[str, Callable[..., Any] | int] = {
@@ -70,9 +80,10 @@ _ENTRYWISE: dict[str, Callable[..., Any] | int] = {
     **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")},
     # From scipy.special.
     "erf": ca.erf,
-    "erfc": lambda a: 1 - ca.erf(a),
-    "ndtr": lambda a: (1 + ca.erf(a / math.sqrt(2))) / 2,
-    "expit": lambda a: (1 + ca.tanh(a / 2)) / 2,
+    "erfc": _erfc,
+    "ndtr": lambda a: _erfc(-a / math.sqrt(2)) / 2,
+    "expit": lambda a: ca.exp(-_logaddexp(0.0, -a)),
+    "log_expit": lambda a: -_logaddexp(0.0, -a),
     "logit": lambda a: ca.log(a / (1 - a)),
     "xlogy": lambda a, b: ca.times(a, ca.log(b)),
     "entr": lambda a: -a * ca.log(a),
@@ -173,6 +184,17 @@ def _filled(like: Traced, fill_value: Any, dtype: Any = None, shape: Any = None)
     return traced(like.tape, np.multiply(np.ones(like.shape if shape is None else shape), fill_value))
 
 
+def _fill_diagonal(matrix: Any, value: Any) -> None:
+    matrix[np.diag_indices(min(matrix.shape))] = value
+
+
+def _times(left: Any, right: Any) -> Any:
+    """For SciPy's sparse matrices, unlike its sparse arrays, `*` is the matrix product."""
+    if isinstance(left, sparse.spmatrix) or isinstance(right, sparse.spmatrix):
+        return matmul(left, right)
+    return entrywise(ca.OP_MUL, left, right)
+
+
 def _pad(value: Any, pad_width: Any, mode: Any = "constant", constant_values: Any = 0) -> Any:
     if mode not in ("constant", "edge", "wrap", "reflect", "symmetric"):
         raise NotImplementedError(f"np.pad with mode {mode!r} cannot be differentiated")
@@ -184,6 +206,7 @@ UFUNCS.update({name: partial(entrywise, function) for name, function in _ENTRYWI
 UFUNCS.update(
     {
         "matmul": matmul,
+        "*": _times,
         "vecdot": lambda a, b: total(np.multiply(a, b), -1),
         "add.reduce": partial(total, axis=0),
         "add.accumulate": partial(_cumsum, axis=0),
@@ -200,6 +223,7 @@ _COMPUTING: dict[Any, Callable[..., Any]] = {
     np.append: partial(rearranged, np.append, (0, 1)),
     np.insert: partial(rearranged, np.insert, (0, 2)),
     np.pad: _pad,
+    np.fill_diagonal: _fill_diagonal,
     np.sum: total,
     np.mean: _mean,
     np.average: _average,
@@ -240,7 +264,7 @@ def _attach(name: str, function: Callable[..., Any], *, reflected: bool = False)
     setattr(Traced, name, method)
 
 
-_BINARY = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}
+_BINARY = {"add": "add", "sub": "subtract", "mul": "*", "truediv": "divide", "pow": "power"}
 _BINARY |= {"matmul": "matmul", "and": "logical_and", "or": "logical_or"}
 _OTHER = {"neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert", "lt": "less"}
 _OTHER |= {"le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal", "ne": "not_equal"}

@@ -7,6 +7,7 @@ that copy changes, so other threads are safe.
 
 from __future__ import annotations
 
+import functools
 import inspect
 import types
 from collections.abc import Callable
@@ -71,6 +72,10 @@ def _stand_in(value: Any, tape: Tape) -> Any:
 
 def with_tracing_numpy(function: Callable[..., Any], tape: Tape) -> Callable[..., Any]:
     """A copy of the function, and of the helpers from its own module that it can reach."""
+    if isinstance(function, functools.partial):
+        return functools.partial(with_tracing_numpy(function.func, tape), *function.args, **function.keywords)
+    if isinstance(function, types.MethodType):
+        return types.MethodType(with_tracing_numpy(function.__func__, tape), function.__self__)
     if not isinstance(function, types.FunctionType):
         return function
     module = function.__globals__

@@ -27,7 +27,7 @@ class Traced:
     """A flat CasADi column, in C order, with a NumPy shape."""
 
     __slots__ = ("column", "shape", "tape")
-    __array_priority__ = 10_000
+    __array_priority__ = __pandas_priority__ = 10_000
     dtype = np.dtype(float)
 
     def __init__(self, tape: Tape, column: Column, shape: Shape) -> None:
