@@ -185,3 +185,34 @@ def test_start_on_a_kink_that_only_looks_stationary(differentiator):
 def test_long_rosenbrock_valley_with_saddles():
     game = alone(lambda v: np.sum(100 * (v[1:] - v[:-1] ** 2) ** 2 + (1 - v[:-1]) ** 2), 50)
     assert solved(game, x0=-1).objectives["v"] < 4  # the global minimum, or the well-known local one
+
+
+def test_product_that_is_flat_at_the_start():
+    game = alone(lambda v: -(v[0] ** 2) * v[1], 2, lower=0)
+    game.add_constraint("budget", lambda x: x["v"] @ [1, 2], upper=9)
+    assert solved(game).x == pytest.approx([6, 1.5])
+    game = alone(lambda v: -np.prod(v), 3, lower=0)
+    game.add_constraint("budget", lambda x: x["v"].sum(), upper=3)
+    assert solved(game).x == pytest.approx([1, 1, 1])
+
+
+@pytest.mark.parametrize("limit", [1, 1e3, 1e6])
+def test_constraint_that_is_flat_at_the_start(limit):
+    game = alone(np.sum, 3, lower=0)
+    game.add_constraint("volume", lambda x: np.prod(x["v"]), lower=limit)
+    assert solved(game).x == pytest.approx([limit ** (1 / 3)] * 3)
+
+
+def test_crowd_at_a_saddle_and_one_inflection_among_many_flat_minima():
+    game = gf.Game()
+    game.add_players("crowd", 30, lower=0, upper=1, maximize=lambda x: x["crowd"] ** 2)
+    game.add_players("flat", 9, lower=-1, upper=1, minimize=lambda x: x["flat"] ** np.array([4] * 8 + [3]))
+    assert solved(game).x == pytest.approx([1] * 30 + [0] * 8 + [-1])
+
+
+def test_maximum_in_large_units():
+    assert solved(alone(lambda v: 5 - (v / 1e7) ** 2, lower=-1e7, upper=2e7))["v"] in (-1e7, 2e7)
+
+
+def test_solution_on_a_bound_with_infinite_slope():
+    assert solved(alone(lambda v: np.sqrt(v) + v, lower=0), x0=1)["v"] == 0

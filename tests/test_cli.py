@@ -53,6 +53,9 @@ def test_not_solved_exits_1(cli, model):
         ("solve model.toml --variational --weight north=2", "only one of"),
         ("sensitivity model.toml limit", "not isolated"),
         ("sweep model.toml --vary limit=1:2:1e12", "COUNT"),
+        ("sweep model.toml --vary limit=1 --vary limit=2", "twice"),
+        ("solve model.toml --common pipe", "unknown constraint 'pipe'"),
+        ("solve cournot --size 1000000000000", "past the limit"),
         ("new-plugin ../escape", "lower-case letters"),
         ("new-plugin lemke", "is taken"),
         ("new-plugin mine --kind globaliser", "did you mean 'globalizer'"),
@@ -153,3 +156,34 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe():
     assert b"iteration" in os.read(ours, 1 << 16)
     os.close(ours)
     os.close(theirs)
+
+
+def test_flag_beats_a_part_named_inside_the_algorithm(cli, model):
+    Path("gnepfw.toml").write_text('algorithm = { name = "slcp_plain", lcp = "lemke" }')
+    assert cli("solve", model, "--json").json["history"][1]["lcp"] == "lemke"
+    assert cli("solve", model, "--json", "--lcp", "ipm").json["history"][1]["lcp"] == "ipm"
+    assert (
+        cli("solve", "A1", "--x0", "10", "--json", "--globalizer", "full_step").json["history"][1]["step_length"] == 1
+    )
+
+
+def test_saved_point_is_verified_against_the_model_as_it_is_now(cli, model):
+    cli("solve", model, "--set", "limit=5", "--output", "five.json")
+    assert cli("verify", model, "--at", "five.json").code == 1
+    assert cli("verify", model, "--at", "five.json", "--set", "limit=5").code == 0
+
+
+def test_error_inside_a_scripts_function_has_its_line(cli):
+    Path("mine.py").write_text(
+        "import gnepfw as gf\ngame = gf.Game()\ngame.add_player('a', minimize=lambda x: x['b'])\n"
+    )
+    assert cli("solve", "mine.py").err.startswith("error: mine.py, line 3: the objective of player 'a'")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_output_file_survives_a_broken_standard_output(tmp_path):
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "gnepfw", "solve", "A12", "--output", tmp_path / "out.json"]
+        result = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    assert gf.Solution.load(tmp_path / "out.json").success

@@ -139,3 +139,19 @@ def test_pictures_show_the_right_numbers(duopoly):
     assert response == pytest.approx(np.minimum((16 - rival) / 2, 9 - rival), abs=1e-4)
     with pytest.raises(gf.GnepError, match="two scalar players"):
         gf.plot.best_responses(gf.library.get("A1"))
+
+
+def test_checkpoint_is_refused_after_a_change_that_shows_only_near_the_solution(tmp_path):
+    def game(cap):
+        result = alone(lambda v: (v - 7) ** 2 + 10 * np.maximum(v - cap, 0) ** 2, lower=0)
+        result.add_parameter("unused", 0)
+        return result
+
+    gf.sweep(game(100), {"unused": [1]}, checkpoint=tmp_path / "sweep.jsonl")
+    with pytest.raises(gf.GnepError, match="another game"):
+        gf.sweep(game(5), {"unused": [1]}, checkpoint=tmp_path / "sweep.jsonl")
+
+
+def test_misspelt_option(duopoly):
+    with pytest.raises(gf.GnepError, match="did you mean 'variational'"):
+        gf.sweep(duopoly, GRID, variatonal=True)

@@ -178,3 +178,19 @@ def test_constraint_without_a_finite_price():
     game = alone(lambda v: v, start=1)
     game.add_constraint("cusp", lambda x: x["v"] ** 2, upper=0)
     failure(game, gf.Status.DIVERGED, "multiplier of constraint 'cusp'")
+
+
+def test_conflict_between_tiny_constraints():
+    game = alone(lambda v: v**2)
+    game.add_constraint("above", lambda x: 1e-9 * (x["v"] - 2), lower=0)
+    game.add_constraint("below", lambda x: 1e-9 * (x["v"] - 1), upper=0)
+    failure(game, gf.Status.INFEASIBLE, "'above', 'below'")
+
+
+def test_game_is_not_blamed_for_a_globalizer_that_gives_up():
+    class Never(gf.Globalizer):
+        def step(self, search):
+            return None
+
+    failure(gf.library.get("A1"), gf.Status.STALLED, "'Never'", algorithm=gf.SLCP(globalizer=Never(), safeguards=False))
+    assert "3 stalled" in str(gf.compare([Never(), "slcp"], ["A1"]))

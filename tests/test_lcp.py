@@ -86,3 +86,11 @@ def test_empty_problem():
 def test_bad_input(M, q, message):
     with pytest.raises(gf.GnepError, match=message):
         gf.solve_lcp(M, q)
+
+
+@every_solver
+def test_huge_data_is_solved_to_rounding(solver):
+    lcp, planted = planted_lcp(3, 20, "asymmetric", "boxed", False)
+    result = gf.solve_lcp(1e10 * lcp.M, 1e10 * lcp.q, solver, lcp.lower, lcp.upper)
+    assert result.success
+    assert result.z == pytest.approx(planted, abs=1e-9)

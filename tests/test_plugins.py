@@ -56,6 +56,8 @@ def test_every_exported_name_exists():
 def test_broken_plugins_are_named_and_stop_no_other(tmp_path):
     sources = {
         "crashes": "raise ImportError('no licence')",
+        "unmarked": "def gnepfw_lcp_solvers(): return {}",
+        "usurper": "import gnepfw as gf\n@gf.plugin.hookimpl\ndef gnepfw_lcp_solvers(): return {'lemke': gf.LCPSolver}",
         "future": "GNEPFW_INTERFACE = 99",
         "misspelt": "from gnepfw.plugin import hookimpl\n@hookimpl\ndef gnepfw_lcp_solver(): return {}",
     }
@@ -78,6 +80,8 @@ def test_broken_plugins_are_named_and_stop_no_other(tmp_path):
     assert "'crashes' failed to load: ImportError: no licence" in message
     assert "'future' is written for interface version 99" in message
     assert "gnepfw_lcp_solver" in message
+    assert "is @hookimpl missing" in message
+    assert "'lemke' is already the name" in message
 
 
 def test_registering_a_class_and_a_hook(duopoly, registered):

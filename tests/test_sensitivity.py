@@ -58,7 +58,7 @@ def test_kink_gives_directional_derivatives(duopoly):
     assert not result.differentiable
     assert result.x == pytest.approx([0, 0], abs=1e-9)
     assert result.along(-1).x == pytest.approx([-0.5, -0.5])
-    assert "per unit decrease" in str(result)
+    assert "limit falling" in str(result)
     with pytest.raises(gf.GnepError, match="kink"):
         result.vjp([1, 1])
 
@@ -86,3 +86,22 @@ def test_bad_input(duopoly):
         gf.sensitivity(gf.solve(duopoly), "limits")
     with pytest.raises(gf.GnepError, match="only a solved game"):
         gf.sensitivity(gf.solve(alone(np.log)), "limit")
+
+
+@pytest.mark.parametrize("count", [100, 1000, 30_000])
+def test_firms_just_outside_a_large_market_do_not_respond(count):
+    game, cost = gf.Game(), np.linspace(1, 3, count)
+    game.add_parameter("a", 20)
+    game.add_players("f", count, lower=0, maximize=lambda x: x["f"] * (x["a"] - x["f"].sum() - cost))
+    solution = gf.solve(game)
+    result, active = gf.sensitivity(solution, "a"), solution.x > 0
+    assert result.differentiable
+    assert np.allclose(result.x, active / (active.sum() + 1), rtol=1e-6)
+
+
+def test_kink_in_the_parameter_itself():
+    game = gf.Game()
+    game.add_parameter("p", 1)
+    game.add_player("v", minimize=lambda x: (x["v"] - np.maximum(x["p"], 1)) ** 2)
+    result = gf.sensitivity(gf.solve(game), "p")
+    assert (result.differentiable, *result.x, *result.along(-1).x) == (False, pytest.approx(1), 0)

@@ -89,3 +89,16 @@ def test_player_who_is_indifferent_at_the_equilibrium():
 def test_piecewise_linear_cost_is_not_taken_for_convex():
     result = gf.verify(alone(lambda v: np.minimum(v, 50 - v), lower=0), [0], starts=0)
     assert (result.is_equilibrium, result.is_global) == (True, False)
+
+
+def test_small_variable_beside_a_large_one():
+    game = alone(lambda v: (v[0] / 1e5 - 1) ** 2 + (v[1] - 2) ** 2, 2, lower=0)
+    game.add_constraint("cap", lambda x: x["v"][1], upper=1)
+    assert gf.verify(game, [1e5, 1]).is_equilibrium
+    assert gf.verify(game, [1e5, 0.9]).gains["v"] == pytest.approx(0.21, rel=1e-4)
+    assert [gf.verify(game, [1e5, v]).is_equilibrium for v in (0.9, 1.01, -0.01)] == [False] * 3
+
+
+def test_point_must_be_complete(duopoly):
+    with pytest.raises(gf.GnepError, match="no value for player 'south'"):
+        gf.verify(duopoly, {"north": 5})

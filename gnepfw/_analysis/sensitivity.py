@@ -13,7 +13,7 @@ from .._errors import GnepError, unknown
 from .._inputs import as_array
 from .._kkt.bordered import pad
 from .._lcp.standalone import solve_lcp
-from .._report.layout import Report, Reported, entries, shortened
+from .._report.layout import MOST_COLUMNS, Report, Reported, entries, shortened
 from .._run import named
 from .._run.solution import Solution
 from .._types import Vector
@@ -149,16 +149,22 @@ class Sensitivity(Reported):
         return (step * columns)[: system.size], dp
 
     def _report(self) -> Report:
-        sides = {f"d/d{self.parameter}": self._jacobian}
-        if not self.differentiable and not self._shape:
-            sides = {"per unit increase": self._jacobian, "per unit decrease": self.along(-1.0)}
+        count = int(np.prod(self._shape))
+        sides = {}
+        for k, (label, _) in zip(range(MOST_COLUMNS), entries(self.parameter, np.zeros(self._shape)), strict=False):
+            unit = np.eye(1, count, k).reshape(self._shape)
+            if self.differentiable:
+                sides[f"d/d{label}"] = self.along(unit)
+            else:
+                sides |= {f"{label} rising": self.along(unit), f"{label} falling": self.along(-unit)}
         columns = [_labelled(change) for change in sides.values()]
-        rows = ((label, *(column[label] for column in columns)) for label in columns[0])
+        labels = dict.fromkeys(label for column in columns for label in column)
+        rows = ((label, *(column.get(label, 0.0) for column in columns)) for label in labels)
         return Report(
-            f"Sensitivity to {self.parameter!r}",
+            f"Sensitivity to {self.parameter!r}" + f", the first of its {count:,} entries" * (count >= MOST_COLUMNS),
             "" if self.differentiable else "This is a kink: the rates hold for one direction of change only.",
-            "The prices are not unique, so they have no derivative." * (self.multipliers is None),
-            shortened(("of", *sides), rows, len(columns[0])),
+            "The prices are not unique, so they have no derivative." * (self._local.null_vector is not None),
+            shortened(("of", *sides), rows, len(labels)),
         )
 
 

@@ -49,7 +49,7 @@ class Sweep(Reported, list[Solution]):
     def _report(self) -> Report:
         if not self:
             return Report("No scenarios.")
-        headers = [key for key in _record(self[0], self.swept) if key not in ("success", "residual", "iterations")][:10]
+        headers = [key for key in _record(self[0], self.swept) if key not in ("success", "residual", "iterations")]
         rows = ([record[key] for key in headers] for record in (_record(s, self.swept) for s in self))
         return Report(
             f"{sum(s.success for s in self):,} of {len(self):,} scenarios solved",

@@ -88,7 +88,10 @@ def verify(
             model = Model(game, plain_start(x, game), parameters)
         except GnepError as error:
             raise GnepError(re.sub("^x0", "x", str(error))) from error.__cause__
-        point = model.joint_vector(plain_start(x, game))
+        given = plain_start(x, game)
+        if isinstance(given, Mapping) and (missing := [name for name in model.players if name not in given]):
+            raise GnepError(f"x gives no value for player {listing(missing)}")
+        point = model.joint_vector(given)
         violations, leeway = _violations(model, point, tol)
         gains, moves, undecided = _ask_players(model, point, leeway, tol, starts, as_count(seed, "seed", 0))
         passed = not (violations or moves or undecided)
@@ -140,7 +143,7 @@ def _ask_players(
             undecided.append(name)
             continue
         search, problem = (OwnProblem(model, model.parameters, x, player, leeway, strict) for strict in (False, True))
-        found = search.solve(starts, random)
+        found = search.solve(starts, random, insist=True)
         mixed_units = bool((search.sizes > 100 * problem.sizes).any())
         response = problem.confirm(found, mixed_units or problem.cost - found.cost > tol * problem.cost_size)
         if response.move is not None:

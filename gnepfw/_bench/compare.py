@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
@@ -21,6 +22,7 @@ from .._report.layout import Report, Reported, Table
 from .._report.progress import progress_bar
 from .._run.solution import Solution
 from .._run.solver import Solver, init
+from .._slcp.algorithm import SLCP
 from .._slcp.globalizer import Globalizer
 
 MEASURES = ("seconds", "gradient_evaluations", "hessian_evaluations")
@@ -90,19 +92,26 @@ class Comparison(Reported):
 
     def _report(self, detailed: bool = False) -> Report:
         runs, ratios = list(next(iter(self.solutions.values()))), self.ratios()
-        common = [run for run in runs if all(solutions[run].success for solutions in self.solutions.values())]
+        able = [solutions for solutions in self.solutions.values() if any(s.success for s in solutions.values())]
+        common = [run for run in runs if able and all(solutions[run].success for solutions in able)]
         summary = []
         for label, solutions in self.solutions.items():
-            mean = round(1e3 * geometric_mean(self.seconds[label][run] for run in common), 3) if common else None
-            counts = (sum(self._value(label, run, measure) for run in common) for measure in MEASURES[1:])
-            summary.append((label, sum(s.success for s in solutions.values()), ratios[label].count(1.0), mean, *counts))
+            shared = common if solutions in able else []
+            failures = Counter(str(solution.status) for solution in solutions.values() if not solution.success)
+            mean = round(1e3 * geometric_mean(self.seconds[label][run] for run in shared), 3) if shared else None
+            counts = (sum(self._value(label, run, measure) for run in shared) or None for measure in MEASURES[1:])
+            why = ", ".join(f"{count} {status}" for status, count in failures.most_common())
+            summary.append((label, len(runs) - failures.total(), ratios[label].count(1.0), mean, *counts, why))
         parts: list[str | Table] = []
         titles = {"Milliseconds": 1e3, "Gradient evaluations": 1, "Hessian evaluations": 1}
         for (title, scale), measure in zip(titles.items(), MEASURES, strict=True) if detailed else ():
             parts += [f"{title} (a dash is a failure)", self._per_run(measure, scale)]
         return Report(
             *parts,
-            Table(("algorithm", f"solved of {len(runs)}", "fastest on", "mean ms", "gradients", "Hessians"), summary),
+            Table(
+                ("algorithm", f"solved of {len(runs)}", "fastest on", "mean ms", "gradients", "Hessians", "failures"),
+                summary,
+            ),
             f"The geometric mean time and the totals are over the {len(common)} runs that all solved.",
         )
 
@@ -119,8 +128,8 @@ def compare(
 ) -> Comparison:
     """Solve each game from each of its standard starts with each contender, on one thread.
 
-    algorithms: contenders, by label or in a list. Each is an algorithm, its name, a `Globalizer`, or a
-        mapping of settings such as `{"lcp": "lemke"}`.
+    algorithms: contenders, by label or in a list. Each is an algorithm, its name, a mapping of settings such
+        as `{"lcp": "lemke"}`, or a `Globalizer`, which then runs in SLCP without the safeguards.
     games: library names or problems; the 30 standard games by default.
     repeats: the time is the least of this many cold solves of the built game.
     """
@@ -129,8 +138,11 @@ def compare(
     chosen = library.names() if games is None else [games] if isinstance(games, str | Problem) else list(games)
     given = None if starts is None else [float(start) for start in starts]
     plan = [_runs(game, given) for game in chosen]
-    if not contenders or not plan or len({problem.name for problem, _ in plan}) < len(plan):
-        raise GnepError("compare needs at least one algorithm and one game, and a different name for each game")
+    if not contenders or not plan:
+        raise GnepError("compare needs at least one algorithm and one game")
+    ((name, count),) = Counter(problem.name for problem, _ in plan).most_common(1)
+    if count > 1:
+        raise GnepError(f"{count} of the games are called {name!r}; give each a name of its own")
     result = Comparison({label: {} for label in contenders}, {label: {} for label in contenders})
     with (
         threadpool_limits(1),
@@ -167,11 +179,11 @@ def _labelled(algorithms: Iterable[Any]) -> dict[str, Any]:
 
 
 def _build(problem: Problem, spec: Any, time_limit: float | None, variational: bool | None) -> Solver:
-    config = {"globalizer": spec} if isinstance(spec, Globalizer) else spec
-    is_config = isinstance(config, os.PathLike) or (isinstance(config, Mapping) and "name" not in config)
+    spec = SLCP(globalizer=spec, safeguards=False) if isinstance(spec, Globalizer) else spec
+    is_config = isinstance(spec, os.PathLike) or (isinstance(spec, Mapping) and "name" not in spec)
     return init(
         problem,
-        config=config if is_config else {"algorithm": spec},
+        config=spec if is_config else {"algorithm": spec},
         time_limit=time_limit,
         variational=variational,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from .. import __version__
 from .._errors import GnepError
 from .._report.layout import printable
 from . import analysis, bench, listings, scaffold, solve
+from .games import place_in_script
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -48,7 +50,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             app(arguments, prog_name="gnepfw")
         except GnepError as error:
-            _tell("error", error)
+            _tell("error", f"{place_in_script(error)}{error}")
+            sys.exit(2)
+        except OSError as error:
+            _tell("error", f"cannot write the output: {error.strerror}")
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python tries to flush it again on the way out
             sys.exit(2)
         except MemoryError:
             _tell("error", "the game does not fit in memory; try --variational, or define its totals")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,7 +40,10 @@ def verify(
     """Check a point by each player's best response."""
     from .._analysis.verify import verify
 
+    if at is not None and (options.variational or options.common or options.weight):
+        raise GnepError("a given point is checked as an equilibrium of any kind; leave out the flags on multipliers")
     x = _solved_or_exit(options, as_json) if at is None else point(at, "--at")
+    x = x.decisions if isinstance(x, Solution) else x  # the parameters are the model's and --set's, not the file's
     result = verify(options.problem, x, parameters=options.arguments["parameters"])
     show_json(dataclasses.asdict(result)) if as_json else show(result._report())
     raise Exit(0 if result.is_equilibrium else 1)
@@ -86,12 +90,14 @@ def equilibria(
     from .._analysis.equilibria import equilibria
 
     check_picture(plot)
+    if plot is not None and [player.lower.size for player in options.problem.describe().players] not in ([1, 1], [2]):
+        raise GnepError("--plot needs a game of two scalar players")
     found = equilibria(options.problem, seed, starts=starts, **options.arguments)
     if as_json:
         show_json([solution.to_dict() for solution in found])
     else:
-        players = list(found[0].decisions)[:8] if found else []
-        rows = ((number, *(solution[name] for name in players)) for number, solution in enumerate(found, 1))
+        players = list(found[0].decisions) if found else []
+        rows = ((number, *solution.decisions.values()) for number, solution in enumerate(found, 1))
         headline = f"{options.problem.name}: {len(found)} found and verified. There may be others."
         show(Report(headline, shortened(("", *players), rows, len(found))))
     if plot is not None:
@@ -125,7 +131,12 @@ def sweep(
     journal = checkpoint or (output and output.with_name(f"{output.name}.partial"))
     arguments = dict(options.arguments)
     grid |= {name: [value] for name, value in arguments.pop("parameters").items() if name not in grid}
-    result = sweep(options.problem, grid, jobs, checkpoint=journal, **arguments)
+    try:
+        result = sweep(options.problem, grid, jobs, checkpoint=journal, **arguments)
+    except KeyboardInterrupt:
+        if journal is not None:
+            print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        raise
     if output is not None:
         result.save(output)
     if journal is not None and checkpoint is None:

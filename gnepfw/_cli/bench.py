@@ -36,7 +36,9 @@ def bench(
     repeats: Annotated[int, Option(help="Take the least time of this many solves.")] = 3,
     time_limit: Annotated[float, Option(help="Seconds for one solve.")] = 10.0,
     tables: Annotated[bool, Option("--tables", help="Print every run, as in the paper's Tables 1 to 4.")] = False,
-    plots: Annotated[Path | None, Option(metavar="FOLDER", help="Draw profiles.png and convergence.png.")] = None,
+    plots: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Draw profiles, and convergence on A1 and A10a.")
+    ] = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Save every run, as .csv or .json.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -52,7 +54,7 @@ def bench(
     contenders: dict[str, Any] = {text: component(text) for text in algorithm or ()}
     contenders |= {str(path): path for path in config or ()}
     contenders = contenders or {name: name for name in catalog().components(Algorithm)}
-    chosen = [name if name in library.names() else find_game(name, size) for name in games or ()]
+    chosen = [name if name in library.names() and size is None else find_game(name, size) for name in games or ()]
     result = compare(
         contenders,
         chosen or None,
@@ -61,9 +63,9 @@ def bench(
         time_limit=time_limit,
         variational=variational,
     )
-    show_json(result.records()) if as_json else show(result._report(tables))
     if output is not None:
         result.save(output)
+    show_json(result.records()) if as_json else show(result._report(tables))
     if plots is not None:
         _draw(result, compare(contenders, ["A1", "A10a"], starts=_FAR_STARTS, time_limit=time_limit), plots)
 

@@ -15,6 +15,8 @@ from .._files.models import load
 from .._files.text import MAX_TOML_BYTES, read_text
 from .._model.problem import Problem
 
+_SCRIPT = "gnepfw_model"
+
 
 def find_game(name: str, size: int | None = None) -> Problem:
     known = library.names("all")
@@ -32,8 +34,9 @@ def _run_script(path: str) -> Problem:
     sys.path.insert(0, str(Path(path).resolve().parent))
     source = read_text(path, MAX_TOML_BYTES)
     # Not `runpy`, which refuses a script that was saved as UTF-16.
-    sys.modules["gnepfw_model"] = module = types.ModuleType("gnepfw_model")
+    sys.modules[_SCRIPT] = module = types.ModuleType(_SCRIPT)
     module.__file__ = path
+    arguments, sys.argv = sys.argv, [path]
     try:
         with contextlib.redirect_stdout(sys.stderr):
             exec(compile(source, path, "exec"), module.__dict__)
@@ -43,8 +46,19 @@ def _run_script(path: str) -> Problem:
         reason = str(error) if isinstance(error, GnepError) else f"{type(error).__name__}: {error}"
         raise GnepError(f"{path}{f', line {line}' if line else ''}: {reason}") from None
     finally:
-        del sys.modules["gnepfw_model"]
+        sys.argv = arguments
+        del sys.modules[_SCRIPT]
     game = getattr(module, "game", None)
     if not isinstance(game, Problem):
         raise GnepError(f"{path}: the script must set `game` to a gnepfw.Game at its top level")
     return game
+
+
+def place_in_script(error: BaseException | None) -> str:
+    """The line of a model script at which one of its functions failed, as a prefix for the message."""
+    while error is not None:
+        for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+            if frame.f_globals.get("__name__") == _SCRIPT:
+                return f"{frame.f_code.co_filename}, line {line}: "
+        error = error.__cause__
+    return ""

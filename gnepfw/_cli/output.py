@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Any
-
-from rich.console import Console
 
 from .._errors import GnepError
 from .._files.tables import json_text, output_kind
@@ -14,14 +11,12 @@ from .._report.layout import Report
 
 
 def show(report: Report) -> None:
-    if sys.stdout.isatty():
-        report.show(Console(highlight=False))
-    else:
-        print(report.text())
+    """At its natural width: folding a table to fit a terminal would break its numbers in two."""
+    print(report.text(), flush=True)
 
 
 def show_json(data: Any) -> None:
-    sys.stdout.write(json_text(data))
+    print(json_text(data), end="", flush=True)
 
 
 def check_picture(path: Path | None) -> None:

@@ -50,12 +50,12 @@ def solve(
         output_kind(output)
     check_picture(plot)
     solution = solved(options, verbose)
+    if output is not None:
+        solution.save(output)  # first, in case nobody is reading standard output any more
     if as_json:
         show_json(solution.to_dict())
     else:
         show(report(solution))
-    if output is not None:
-        solution.save(output)
     if plot is not None:
         from ..plot import convergence
 

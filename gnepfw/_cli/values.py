@@ -40,6 +40,8 @@ def pairs(texts: Iterable[str] | None, what: str) -> dict[str, str]:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise GnepError(f"{what} expects NAME=VALUE, not {text!r}")
+        if canonical(name) in result:
+            raise GnepError(f"{what} gives {name!r} twice")
         result[canonical(name)] = value
     return result
 

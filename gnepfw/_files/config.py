@@ -26,6 +26,8 @@ DEFAULTS: Mapping[str, Any] = {
     "time_limit": None,
 }
 
+_PARTS = ("lcp", "globalizer", "differentiator")
+
 
 class Layer(NamedTuple):
     """Settings from one source. `where` gives the place of a key, for messages."""
@@ -42,7 +44,7 @@ class Settings:
         self._values = dict(DEFAULTS)
         self._sources: dict[str, Layer] = {}
         for layer in layers:
-            for key, value in layer.values.items():
+            for key, value in _flattened(layer.values).items():
                 try:
                     self._values[key] = _checked(key, value)
                 except GnepError as error:
@@ -61,7 +63,24 @@ class Settings:
         return self._values[key]
 
     def source(self, key: str) -> str:
-        return self._sources[key].where(key) if key in self._sources else "default"
+        return (self._sources[key].where(key) or "argument") if key in self._sources else "default"
+
+    def algorithm(self) -> Any:
+        """The algorithm's name and options, with the configured parts among them; or its instance."""
+        from .._plugins.registry import catalog, split_spec
+        from .._run.algorithm import Algorithm
+
+        spec = self._values["algorithm"]
+        parts = {key: self._values[key] for key in _PARTS if key in self._sources}
+        if not parts or isinstance(spec, Algorithm):
+            return spec
+        name, options = split_spec(spec, "algorithm")
+        accepted = catalog(self["disable"]).find(Algorithm, name).options()
+        return name, {**options, **{key: part for key, part in parts.items() if key in accepted}}
+
+    def placed(self, key: str, error: GnepError) -> GnepError:
+        """The error, with the place that the setting came from."""
+        return self._placed(self._sources[key], key, error) if key in self._sources else error
 
     def fill(self, key: str, spec: Any) -> Any:
         """An algorithm's own choice of a part, or the configured one where it says "auto"."""
@@ -107,7 +126,7 @@ def config_layers(config: Any) -> list[Layer]:
     if config is None:
         return []
     if isinstance(config, Mapping):
-        return [Layer(config, lambda key: "config")]
+        return [Layer(config, lambda key: "")]
     if not isinstance(config, str | os.PathLike):
         raise GnepError(f"config must be a file's path or a mapping, not {config!r:.60}")
     from .text import read_toml
@@ -142,6 +161,15 @@ def table_layer(document: Document, *keys: str) -> Layer:
     return Layer(values, lambda key: document.where(*keys, key))
 
 
+def _flattened(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A part named inside the algorithm's table is that setting too, and a later layer may override it."""
+    algorithm = values.get("algorithm")
+    options = algorithm[1] if isinstance(algorithm, tuple | list) and len(algorithm) == 2 else algorithm
+    if not isinstance(options, Mapping):
+        return values
+    return {**{key: options[key] for key in _PARTS if key in options}, **values}
+
+
 def _checked(key: str, value: Any) -> Any:
     if key not in DEFAULTS:
         raise unknown("setting", key, DEFAULTS)
@@ -153,6 +181,8 @@ def _checked(key: str, value: Any) -> Any:
         return None if value is None else as_positive(value, key, or_zero=True)
     if key == "max_iterations":
         return as_count(value, key, 0)
+    if key == "variational" and isinstance(value, str) and value.lower() in ("true", "false"):
+        raise GnepError(f"write variational = {value.lower()}, without quotes")
     if key == "disable":
         names = [value] if isinstance(value, str) else value
         if not isinstance(names, list | tuple | set) or not all(isinstance(name, str) for name in names):

@@ -27,7 +27,7 @@ _REDUCTIONS: dict[str, Any] = {
     "norm": np.linalg.norm,
 }
 _ARGUMENTS = dict.fromkeys([*_ENTRYWISE, "len", "transpose"], (1, 1)) | dict.fromkeys(_REDUCTIONS, (1, 2))
-_ARGUMENTS |= {"dot": (2, 2), "min": (1, MAX_LOOP_TERMS), "max": (1, MAX_LOOP_TERMS)}
+_ARGUMENTS |= {"norm": (1, 1), "dot": (2, 2), "min": (1, MAX_LOOP_TERMS), "max": (1, MAX_LOOP_TERMS)}
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "min": np.minimum,
@@ -76,6 +76,8 @@ class Compiler:
 
     def _all(self, nodes: tuple[Node, ...]) -> tuple[list[Callable[[Any, Loops], Any]], int]:
         compiled = [self.compile(node) for node in nodes]
+        if any(item.level == DYNAMIC for item in compiled) and any(map(_is_infinite, compiled)):
+            raise GnepError("inf cannot be mixed with names; state the finite limits as a constraint of their own")
         return [item.run for item in compiled], max(item.level for item in compiled)
 
     def _apply(self, function: Callable[..., Any], nodes: tuple[Node, ...]) -> Compiled:
@@ -105,6 +107,8 @@ class Compiler:
             return Compiled(lambda x, loops: x[name], DYNAMIC)
         if name in CONSTANTS:
             return self._number(Node("number", CONSTANTS[name]))
+        if not self._names:
+            raise GnepError(f"only numbers can stand here, not a name such as {name!r}")
         raise GnepError(str(unknown("name", name, [*self._names, *self._loop_variables])))
 
     def _negate(self, node: Node) -> Compiled:
@@ -143,7 +147,10 @@ class Compiler:
             for index, extent in zip(key, value.shape, strict=False):
                 if isinstance(index, int) and not -extent <= index < extent:
                     raise GnepError(f"index {index} is out of range: these indices run from 0 to {extent - 1}")
-            return value[key if len(key) > 1 else key[0]]
+            picked = value[key if len(key) > 1 else key[0]]
+            if not picked.size:
+                raise GnepError(f"a slice of a value of shape {value.shape} is empty; indices start at 0")
+            return picked
 
         return Compiled(run, max(item.level for item in (base, *keys)))
 
@@ -207,6 +214,10 @@ def combine(symbol: str, left: Any, right: Any) -> Any:
         except ValueError:
             raise GnepError(f"shapes {left.shape} and {right.shape} do not fit together") from None
     return _OPERATORS[symbol](left, right)
+
+
+def _is_infinite(compiled: Compiled) -> bool:
+    return compiled.level == NUMBER and bool(np.isinf(guarded(compiled, None)).any())
 
 
 def _extreme(name: str, *values: Any) -> Any:

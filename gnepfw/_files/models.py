@@ -188,12 +188,14 @@ class _Loader:
             if relations not in (["<="], [">="], ["=="], ["<=", "<="], [">=", ">="]):
                 raise GnepError("a constraint is a <= b, a >= b, a == b, or two-sided as in a <= b <= c")
             value, limits = _limited(sides[::-1] if relations[0] == ">=" else sides, relations[0] == "==")
+        with self._at(*keys[:2]):
             self._game.add_constraint(name, self._function(value, keys, used), **limits, **holder)
 
     def _try_out(self) -> None:
         """Wrong shapes show only when the functions run; find them now, while the file can be named."""
         try:
-            Model(self._game)
+            with np.errstate(all="ignore"):
+                Model(self._game)
         except GnepError as error:
             cause: BaseException | None = error
             while cause is not None and not isinstance(cause, _PlacedError):

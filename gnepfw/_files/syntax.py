@@ -13,19 +13,21 @@ from .text import LOOK_ALIKES
 MAX_LENGTH = 1_000_000
 MAX_DEPTH = 60
 NAME = r"[^\W\d]\w*"
-_SYMBOLS = {
-    "\u2264": "<=",
-    "\u2a7d": "<=",
-    "\u2265": ">=",
-    "\u2a7e": ">=",
-    "\u00f7": "/",
-    "\u00b2": "^2",
-    "\u00b3": "^3",
-}
+_SYMBOLS = {"\u2264": "<=", "\u2a7d": "<=", "\u2265": ">=", "\u2a7e": ">=", "\u00f7": "/"}
 _SYMBOLS |= dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*") | {"\u221e": "inf"}
 _PASTED = LOOK_ALIKES | {ord(symbol): meaning for symbol, meaning in _SYMBOLS.items()}
+_RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
+_LOWERED = str.maketrans(_RAISED, "0123456789+-")
 _TOKEN = re.compile(rf"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|({NAME})|(\*\*|<=|>=|==|\S)")
 _RELATIONS = {"<=": "<=", ">=": ">=", "==": "==", "=": "=="}
+
+_HINTS = {
+    "<": "write <= for an inequality",
+    ">": "write >= for an inequality",
+    ",": "write decimals with a point",
+    "%": "write a percentage as a fraction",
+    ".": "write a function without a prefix, as exp(...)",
+}
 
 
 class Node(NamedTuple):
@@ -54,6 +56,7 @@ def parse(text: str) -> tuple[list[Node], list[str]]:
     """The sides of an expression, and the relations (<=, >=, ==) between them."""
     if len(text) > MAX_LENGTH:
         raise GnepError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
+    text = re.sub(f"[{_RAISED}]+", lambda power: f"^({power[0].translate(_LOWERED)})", text)
     return _Parser(canonical(text).translate(_PASTED)).relation()
 
 
@@ -70,14 +73,16 @@ class _Parser:
         while symbol := self._take(*_RELATIONS):
             relations.append(_RELATIONS[symbol])
             sides.append(self._sum())
-        token = self._tokens[self._next]
-        if token.text in ("<", ">"):
-            raise self._error(f"write {token.text}= for an inequality")
-        if token.kind in ("name", "number") or token.text == "(":
-            raise self._error("an operator is missing; write a product with *")
-        if token.kind != "end":
-            raise self._error("write decimals with a point" if token.text == "," else "expected an operator")
+        if self._tokens[self._next].kind != "end":
+            raise self._unexpected("an operator")
         return sides, relations
+
+    def _unexpected(self, wanted: str) -> GnepError:
+        """What probably went wrong where a complete term is followed by something that does not belong."""
+        token = self._tokens[self._next]
+        if token.kind in ("name", "number") or token.text == "(":
+            return self._error("an operator is missing; write a product with *")
+        return self._error(_HINTS.get(token.text, f"expected {wanted}"))
 
     def _sum(self) -> Node:
         return self._chain(("+", "-"), lambda: self._chain(("*", "/", "@"), self._factor))
@@ -167,7 +172,7 @@ class _Parser:
 
     def _expect(self, text: str) -> None:
         if not self._take(text):
-            raise self._error(f"expected {text!r}")
+            raise self._unexpected(repr(text)) if text in ")]" else self._error(f"expected {text!r}")
 
     def _error(self, problem: str) -> GnepError:
         position = self._tokens[self._next].position

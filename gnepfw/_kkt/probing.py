@@ -89,7 +89,10 @@ def _farther(system: KKTSystem, point: Point, better: Point, player: int, prices
     for _ in range(6):
         trial = system.moved(better, better.x - point.x)
         gain = better.costs[player] - trial.costs[player] + prices @ (better.violations - trial.violations)
-        if not (trial.finite and gain > 0):
+        outside = (trial.violations > np.maximum(point.violations, 0))[
+            (prices == 0) & (system.pricing.felt_by(player) != 0)
+        ]
+        if not (trial.finite and gain > 0) or outside.any():
             break
         better = trial
     return better

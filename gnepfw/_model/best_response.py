@@ -58,8 +58,11 @@ class OwnProblem:
         self._best: tuple[float, Vector | None] = (np.inf, None)
         self._seen: dict[bytes, tuple[float, Vector, Vector]] = {}
 
-    def solve(self, starts: int, random: np.random.Generator) -> Response:
-        """Search from x, from just beside it (a saddle holds a search that starts on it), and from afar."""
+    def solve(self, starts: int, random: np.random.Generator, *, insist: bool = False) -> Response:
+        """Search from x, from just beside it (a saddle holds a search that starts on it), and from afar.
+
+        With `insist`, a slower method takes over if no search converges.
+        """
         converged = False
         for reach in (0.0, 0.05, *(3.0**power for power in range(starts))):
             low = np.maximum(self._lower, self.here - reach * self.sizes)
@@ -69,7 +72,7 @@ class OwnProblem:
                 converged |= self._descend(point, "SLSQP")
         for corner in (self._lower, self._upper):
             self._scaled(np.where(np.isfinite(corner), corner, self.here) / self.sizes)
-        if not converged:
+        if insist and not converged:
             converged = self._descend(self.here, "COBYQA")
         return Response(self._best[1], self._best[0], converged)
 

@@ -64,6 +64,10 @@ class Model:
         self.parameters: Vector = self.parameter_vector(parameters)
         self.start: Vector = self.joint_vector(x0).clip(self.lower, self.upper)
         self._lay_out_constraints(description.constraints)
+        self.share(variational)
+
+    def share(self, variational: Any) -> None:
+        """Say which multipliers are common, before the model is differentiated."""
         self._sharing = Sharing(self, variational)
         self.common: frozenset[str] = self._sharing.common  # constraints with one multiplier for all
 
@@ -294,7 +298,8 @@ def _check_objective(value: Any, block: PlayerBlock) -> None:
     shape, count = _shape(value, block.label), block.player.count
     if [extent for extent in shape if extent != 1] != ([count] if count > 1 else []):
         wanted = f"one value a member, shape ({count},)" if block.player.family else "one number"
-        raise GnepError(f"{block.label} returned shape {shape}, but must return {wanted}; is a sum missing?")
+        hint = "is a sum missing?" if np.prod(shape) > count else "does a sum run over the members too?"
+        raise GnepError(f"{block.label} returned shape {shape}, but must return {wanted}; {hint}")
 
 
 def _constraint_shape(scope: Scope, constraint: Constraint) -> tuple[int, ...]:

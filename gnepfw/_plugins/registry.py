@@ -74,8 +74,10 @@ class Catalog:
         base = cast(type, kind)  # typed as a callable above, because mypy refuses abstract classes for type[T]
         if isinstance(spec, base):
             return cast(T, spec)
+        if isinstance(spec, type):
+            raise GnepError(f"pass an instance as the {KINDS[base][0]}, as in {spec.__name__}(), and not the class")
         name, options = split_spec(spec, KINDS[base][0])
-        made = self._find(base, name).create(options)
+        made = self.find(base, name).create(options)
         if not isinstance(made, base):
             raise GnepError(f"{name!r} is offered as a {KINDS[base][0]}, but is no {base.__name__}")
         return cast(T, made)
@@ -83,7 +85,7 @@ class Catalog:
     def label(self, kind: type, spec: Any) -> str:
         """What to call a component in messages and in the history."""
         if not isinstance(spec, kind):
-            return self._find(kind, split_spec(spec, KINDS[kind][0])[0]).name
+            return self.find(kind, split_spec(spec, KINDS[kind][0])[0]).name
         names = (name for name, component in self._enabled[kind].items() if component.factory is type(spec))
         return next(names, type(spec).__name__)
 
@@ -99,7 +101,7 @@ class Catalog:
             self._defaults[kind] = made
         return self._defaults[kind]
 
-    def _find(self, kind: type, name: str) -> Component:
+    def find(self, kind: type, name: str) -> Component:
         label, components = KINDS[kind][0], self._enabled[kind]
         if name == "auto" and components:
             return max(components.values(), key=lambda component: getattr(component.factory, "priority", 0))
@@ -172,7 +174,9 @@ class _Registry:
             origin = "bundled" if entry.group != "gnepfw" or not entry.dist else entry.dist.name
             version = f" {entry.dist.version}" if entry.dist else ""
             try:
-                plugins[name] = _offers(entry.load(), name, origin + version)
+                offers = _offers(entry.load(), name, origin + version)
+                _check_offers(name, offers, plugins.values())
+                plugins[name] = offers
             except GnepError as error:
                 self._broken[name] = f"was refused: {error}"
             except (Exception, SystemExit) as error:
@@ -203,6 +207,22 @@ def _offers(plugin: object, name: str, origin: str) -> dict[type, list[Component
         ]
         for kind, (_, hook) in KINDS.items()
     }
+
+
+def _check_offers(
+    name: str, offers: dict[type, list[Component]], others: Iterable[dict[type, list[Component]]]
+) -> None:
+    if not any(offers.values()):
+        raise GnepError(f"plugin {name!r} offers no component; is @hookimpl missing from its hook?")
+    taken = {(kind, item.name): item.plugin for other in others for kind, items in other.items() for item in items}
+    for kind, components in offers.items():
+        for item in components:
+            if (kind, item.name) in taken:
+                raise GnepError(
+                    f"{item.name!r} is already the name of a component of plugin {taken[kind, item.name]!r}"
+                )
+            if isinstance(item.factory, type) and not issubclass(item.factory, kind):
+                raise GnepError(f"{item.name!r} comes from the hook {KINDS[kind][1]}, but is no {kind.__name__}")
 
 
 def _script_key(name: str) -> str:

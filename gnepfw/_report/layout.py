@@ -17,7 +17,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-MOST_ROWS = 30
+MOST_ROWS, MOST_COLUMNS = 30, 12
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _RULED_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
@@ -27,19 +27,26 @@ class Table:
     headers: Sequence[str]
     rows: Sequence[Sequence[Any]]
     omitted: int = 0
+    omitted_columns: int = 0
+
+    @property
+    def note(self) -> str:
+        counts = {"rows": self.omitted, "columns": self.omitted_columns}
+        left = " and ".join(f"{count:,} more {kind}" for kind, count in counts.items() if count)
+        return left and f"... and {left}. JSON or CSV output has them all."
 
 
 def shortened(headers: Sequence[str], rows: Iterable[Sequence[Any]], total: int) -> Table:
-    """A table of the first rows only, which says how many more there are."""
-    shown = list(itertools.islice(rows, MOST_ROWS))
-    return Table(headers, shown, total - len(shown))
+    """A table of the first rows and columns only, which says how many more there are."""
+    shown = [row[:MOST_COLUMNS] for row in itertools.islice(rows, MOST_ROWS)]
+    return Table(headers[:MOST_COLUMNS], shown, total - len(shown), len(headers[MOST_COLUMNS:]))
 
 
 class Report:
     def __init__(self, *parts: str | Table) -> None:
         self._parts = [part for part in parts if (part.rows if isinstance(part, Table) else part)]
 
-    def show(self, console: Console) -> None:
+    def _print(self, console: Console) -> None:
         for number, part in enumerate(self._parts):
             if number and Table in (type(part), type(self._parts[number - 1])):
                 console.print()
@@ -53,12 +60,12 @@ class Report:
             for row in part.rows:
                 table.add_row(*(Text(cell(value)) for value in row))
             console.print(table)
-            if part.omitted:
-                console.print(Text(f"... and {part.omitted:,} more"))
+            if part.note:
+                console.print(Text(part.note))
 
     def text(self) -> str:
         buffer = io.StringIO()
-        self.show(Console(file=buffer, width=400, color_system=None, force_jupyter=False))
+        self._print(Console(file=buffer, width=400, color_system=None, force_jupyter=False))
         return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
     def html(self) -> str:
@@ -72,7 +79,7 @@ class Report:
             else:
                 body = "".join(row("td", values) for values in part.rows)
                 pieces.append(f"<table><thead>{row('th', part.headers)}</thead><tbody>{body}</tbody></table>")
-                pieces += [f"<p>... and {part.omitted:,} more</p>"] * bool(part.omitted)
+                pieces += [f"<p>{part.note}</p>"] * bool(part.note)
         return "\n".join(pieces)
 
 

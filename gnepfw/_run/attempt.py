@@ -79,7 +79,7 @@ class Attempt:
         """An exception has ended the algorithm's generator; the last point stays."""
         if self.status is Status.RUNNING:
             self._best = self._last if self.history else None
-            self._stop(Status.STOPPED, "the solve was interrupted; call solve() again to go on from here")
+            self._stop(Status.STOPPED, "the solve was interrupted; solve again from this point to go on")
 
     def solution(self, build_time: float) -> Solution:
         system, message = self.system, self._message

@@ -41,9 +41,7 @@ def explain_undefined(system: KKTSystem, start: Point) -> str:
 
 def worst_condition(system: KKTSystem, point: Point) -> str:
     index = int(system.errors(point.z, point.value).argmax())
-    return (
-        f"What fails most is the {condition_name(system, index, point.value[index])}; the game may have no equilibrium"
-    )
+    return f"What fails most is the {condition_name(system, index, point.value[index])}"
 
 
 def explain_failure(
@@ -149,12 +147,12 @@ def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None])
                 x[model.owner == player] = move
             broken = OwnProblem(model, system.parameters, x, player).broken_rows()
             stuck[player] = stuck.get(player, 0) + 1 if len(broken) else 0
-            if stuck[player] == 3:
+            if stuck[player] >= 3 and sum(map(bool, stuck.values())) == 1:
                 return Failure(
                     Status.NO_RESPONSE,
                     f"when the others do what is best for them, player {model.player_name(player)!r} finds no move "
                     f"that satisfies {listing(map(model.row_name, broken))}, so the game may have no equilibrium; "
-                    "let that constraint bind the others too, or bound them",
+                    "let that constraint bind the others too, bound them, or try another start",
                 )
     return None
 

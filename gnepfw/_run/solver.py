@@ -47,9 +47,13 @@ class Solver:
     ) -> None:
         began = perf_counter()
         components = catalog(settings["disable"])
-        algorithm = components.create(Algorithm, settings["algorithm"])
+        algorithm = components.create(Algorithm, settings.algorithm())
         with np.errstate(all="ignore"):
-            model = Model(problem, plain_start(x0, problem), parameters, settings["variational"])
+            model = Model(problem, plain_start(x0, problem), parameters)
+            try:
+                model.share(settings["variational"])
+            except GnepError as error:
+                raise settings.placed("variational", error) from None
             wanted = settings.fill("differentiator", algorithm.differentiator)
             self._system = build_system(problem, model, components, wanted)
         self._algorithm = algorithm._prepared(components, self._system, settings)

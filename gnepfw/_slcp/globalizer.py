@@ -61,9 +61,10 @@ class Search:
         return trial
 
     def resolve(self, regularization: float) -> Direction | None:
-        """A shorter direction, with that much added to the balanced subproblem's diagonal; None on failure.
+        """The direction with that much added to the balanced subproblem's diagonal; None on failure.
 
-        The balanced matrix has entries of about 1, so 0.01 is mild and 100 is strong.
+        The balanced matrix has entries of about 1, so 0.01 is mild and 100 is strong. Its `norm` falls
+        to zero as the regularization grows, but in a game that is not monotone it may rise at first.
         """
         return self._resolve(regularization)
 

@@ -63,16 +63,19 @@ def _descent(kit: Toolkit, start: Point, units: Scaling) -> Iterator[Step]:
     yield from exact_steps(kit, end)
 
 
-def _restarts(kit: Toolkit, start: Point, units: Scaling, count: int, seed: int) -> Iterator[Step]:
+def _restarts(kit: Toolkit, start: Point, fitted: Scaling, count: int, seed: int) -> Iterator[Step]:
     system, random = kit.system, np.random.default_rng(seed)
     n, lower, upper = system.variables, system.model.lower, system.model.upper
     for number in range(min(count, _RESTART_BUDGET // system.size)):
         # Alternately around the origin, where most models are best behaved, and around the given start.
         centre = start.x if number % 2 else np.zeros(n).clip(lower, upper)
-        reach = units.columns[:n] * (1.0, 0.3, 3.0, 1.0, 30.0)[number % 5]
+        # A degenerate start can mislead the fitted units, so every third restart trusts the stated ones.
+        as_stated = number % 3 == 2
+        reach = (1 + np.abs(centre) if as_stated else fitted.columns[:n]) * (1.0, 0.3, 10.0, 1.0, 3.0)[number % 5]
         x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
         point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
         if point.finite:
+            units = natural_units(system, point) if as_stated else fitted
             by_interior = kit.chain.has_inexact and number % 8 >= 6
             yield from _labelled("restart", exact_steps(kit, point))
             yield from _labelled(

@@ -80,10 +80,10 @@ class Subproblem:
         self.lcp = lcp = self.scaling.apply(self._plain)
         self.distance = largest(np.abs(natural(lcp.q, -lcp.lower, lcp.upper)))
 
-    def solve(self, regularization: float = 0.0, *, thorough: bool = False) -> Direction | None:
+    def solve(self, regularization: Vector | float = 0.0, *, thorough: bool = False) -> Direction | None:
         """A positive regularization shortens the step, and lets it break the linearized constraints."""
         kit, lcp, size = self._kit, self.lcp, self._kit.system.size
-        if regularization:
+        if not isinstance(regularization, float) or regularization:
             diagonal = pad(np.full(size, regularization), lcp.size)
             added = sparse.diags_array(diagonal, format="csc") if lcp.is_sparse else np.diag(diagonal)
             lcp = replace(lcp, M=lcp.M + added)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from .._errors import GnepError, unknown
+from .._inputs import as_count
 from .._model.problem import Problem
 from . import _economies, _examples, _markets, _networks, _scalable, _small
 
@@ -25,6 +26,7 @@ class Info:
     group: str = "standard"
 
 
+_LARGEST = 10_000_000
 _FROM_ZERO, _FROM_TENTH = (0.0, 1.0, 10.0), (0.1, 1.0, 10.0)
 _GAMES = {
     "A1": Info("Internet switching, one uninformed user", _FROM_TENTH, _networks.a1),
@@ -86,6 +88,8 @@ def info(name: str) -> Info:
 def get(name: str, size: int | None = None, **options: Any) -> Problem:
     """A new copy of a game. The scalable games and Example1 take a `size`."""
     build = info(name)._build
+    if size is not None and as_count(size, "size") > _LARGEST:
+        raise GnepError(f"game {name!r}: size {size:,} is past the limit of {_LARGEST:,}")
     options = options if size is None else {"size": size, **options}
     accepted = inspect.signature(build).parameters if options else ()
     for option in options:

@@ -64,7 +64,10 @@ def check_lcp_solver(solver: Any) -> None:
 def _call(solver: LCPSolver, lcp: LCP, request: LCPRequest) -> LCPResult:
     given = LCP(lcp.M.copy(), lcp.q.copy(), lcp.lower.copy(), lcp.upper.copy())
     result = solver.solve(given, request)
-    require(isinstance(result, LCPResult) and isinstance(result.status, LCPStatus), "return an LCPResult")
+    require(
+        isinstance(result, LCPResult) and isinstance(result.status, LCPStatus),
+        "return an LCPResult with a gnepfw.LCPStatus",
+    )
     require(np.shape(result.z) == (lcp.size,) and np.isfinite(result.z).all(), "z must be a finite vector")
     vectors = ((given.q, lcp.q), (given.lower, lcp.lower), (given.upper, lcp.upper))
     require(

@@ -72,17 +72,20 @@ def _stand_in(value: Any, tape: Tape) -> Any:
 
 def with_tracing_numpy(function: Callable[..., Any], tape: Tape) -> Callable[..., Any]:
     """A copy of the function, and of the helpers from its own module that it can reach."""
-    if isinstance(function, functools.partial):
-        return functools.partial(with_tracing_numpy(function.func, tape), *function.args, **function.keywords)
-    if isinstance(function, types.MethodType):
-        return types.MethodType(with_tracing_numpy(function.__func__, tape), function.__self__)
-    if not isinstance(function, types.FunctionType):
+    inner: Any = function
+    while isinstance(inner, functools.partial | types.MethodType):
+        inner = inner.func if isinstance(inner, functools.partial) else inner.__func__
+    if not isinstance(inner, types.FunctionType):
         return function
-    module = function.__globals__
+    module = inner.__globals__
     namespace: dict[str, Any] = {}
     copies: dict[int, Any] = {}
 
     def rebind(value: Any) -> Any:
+        if isinstance(value, functools.partial):
+            return functools.partial(rebind(value.func), *value.args, **value.keywords)
+        if isinstance(value, types.MethodType):
+            return types.MethodType(rebind(value.__func__), value.__self__)
         if not isinstance(value, types.FunctionType) or value.__globals__ is not module:
             return _stand_in(value, tape)
         if id(value) not in copies:

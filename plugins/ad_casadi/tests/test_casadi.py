@@ -1,4 +1,7 @@
+import functools
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, special
 
@@ -23,6 +26,12 @@ def accumulated(v):
     total += v**2
     total *= v
     return total
+
+
+def with_diagonal(v):
+    matrix = np.outer(v, v)
+    np.fill_diagonal(matrix, v)
+    return matrix
 
 
 def copied(v):
@@ -74,7 +83,11 @@ EXPRESSIONS = [
     lambda v: np.convolve(v, v[:2]),
     lambda v: np.zeros_like(v) + np.ones_like(v) * np.full_like(v, v[0]) + v.shape[0] + v.size,
     lambda v: np.split(v, 2)[0] * np.atleast_1d(v[3]) + np.float64(2) * v[0] + v[:0].sum(),
+    lambda v: np.log(special.expit(-30 * v)) + np.log(special.ndtr(-8 * v)) + np.log(special.erfc(2 * v)),
+    lambda v: sparse.csr_matrix(A) * v**2 + np.sum(pd.Series([1.0, 2, 3, 4]) * v),
     filled_in,
+    functools.partial(filled_in),
+    with_diagonal,
     accumulated,
     copied,
 ]

@@ -59,25 +59,29 @@ class Nonmonotone(Halving):
     """Halving against the worst of the last `window` points, which lets Newton steps through.
 
     With `trust_full_steps`, a full step that lowers the stopping test's residual passes whatever its merit:
-    units that were balanced far from a solution can make an excellent step look bad.
+    units that were balanced far from a solution can make an excellent step look bad. That is the
+    default for the natural residual only, so that a merit of your own decides alone.
     """
 
     merit: str | Merit = "natural"
     shortest: float = 1e-4
     window: int = 5
-    trust_full_steps: bool = True
+    trust_full_steps: bool | None = None
     priority: ClassVar[float] = 10.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         as_count(self.window, "window")
+        if not isinstance(self.trust_full_steps, bool | None):
+            raise gf.GnepError(f"trust_full_steps must be true or false, not {self.trust_full_steps!r}")
 
     def _references(self, search: Search) -> Iterator[Point]:
         recent = search.memory["recent"] = [search.point, *search.memory.get("recent", [])][: self.window]
         return iter(recent)
 
     def _excuses(self, search: Search, trial: Point) -> bool:
-        return self.trust_full_steps and trial.residual < search.point.residual
+        trusting = self.merit == "natural" if self.trust_full_steps is None else self.trust_full_steps
+        return trusting and trial.residual < search.point.residual
 
 
 @dataclass(frozen=True)
