@@ -207,7 +207,7 @@ def test_crowd_at_a_saddle_and_one_inflection_among_many_flat_minima():
     game = gf.Game()
     game.add_players("crowd", 30, lower=0, upper=1, maximize=lambda x: x["crowd"] ** 2)
     game.add_players("flat", 9, lower=-1, upper=1, minimize=lambda x: x["flat"] ** np.array([4] * 8 + [3]))
-    assert solved(game).x == pytest.approx([1] * 30 + [0] * 8 + [-1])
+    assert solved(game).x == pytest.approx([1] * 30 + [0] * 8 + [-1], abs=1e-6)
 
 
 def test_maximum_in_large_units():

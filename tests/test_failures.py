@@ -72,9 +72,7 @@ def test_game_without_an_equilibrium(x0, as_bounds):
     game.add_constraint("sum", lambda x: x["a"] + x["b"], lower=1, players="b")
     if not as_bounds:
         game.add_constraint("signs", lambda x: x.all, lower=0)
-    solution = gf.solve(game, x0=x0)
-    assert solution.status in (gf.Status.NO_RESPONSE, gf.Status.DIVERGED)
-    assert re.search("player 'a'.*no equilibrium", solution.message)
+    failure(game, gf.Status.NO_RESPONSE, "player 'a'.*'product'.*no equilibrium", x0=x0)
 
 
 def test_players_who_chase_each_other():

@@ -86,9 +86,9 @@ class OwnProblem:
                     converged |= self._descend(start, "SLSQP")
         return Response(self._best[1], self._best[0], converged)
 
-    def broken_rows(self) -> Indices:
-        """The rows that bind the player and do not hold at x, whether or not it can move them."""
-        rows, model = self._values(self.here, everything=True)[1], self._model
+    def broken_rows(self, move: Vector | None) -> Indices:
+        """The rows that bind the player and do not hold after the move, whether or not it can move them."""
+        rows, model = self._values(self.here if move is None else move, everything=True)[1], self._model
         broken = np.maximum(model.row_lower - rows, rows - model.row_upper) > 1e-6 * (1 + np.abs(rows))
         return np.flatnonzero(broken & (self._others | np.isin(np.arange(len(rows)), self._rows)))
 

@@ -134,7 +134,7 @@ def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None])
     """Let the players answer each other in turn, and see whether one is left without a feasible move."""
     from .._model.best_response import OwnProblem  # SciPy's optimizers are slow to import
 
-    model, x = system.model, best.x.copy()
+    model, x = system.model, best.x
     if model.player_count < 2 or model.size > _LARGEST_FOR_RESPONSES:
         return None
     stuck: dict[int, int] = {}
@@ -143,9 +143,10 @@ def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None])
             checkpoint()
             problem = OwnProblem(model, system.parameters, x, player)
             move = problem.solve(0, np.random.default_rng(0)).move
-            if move is not None:
+            broken = problem.broken_rows(move)
+            if move is not None and not len(broken):
+                x = x.copy()
                 x[model.owner == player] = move
-            broken = OwnProblem(model, system.parameters, x, player).broken_rows()
             stuck[player] = stuck.get(player, 0) + 1 if len(broken) else 0
             if stuck[player] >= 3 and sum(map(bool, stuck.values())) == 1:
                 return Failure(
