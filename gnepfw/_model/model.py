@@ -289,7 +289,7 @@ def _shape(value: Any, what: str) -> tuple[int, ...]:
         array = np.asarray(value)
         if array.dtype.kind in "cUS":
             raise TypeError
-        return array.astype(float, copy=False).shape
+        return tuple(array.astype(float, copy=False).shape)
     except (TypeError, ValueError):
         raise GnepError(f"{what} must return a real number or a regular array of them, not {value!r:.60}") from None
 

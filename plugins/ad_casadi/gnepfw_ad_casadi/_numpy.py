@@ -153,7 +153,7 @@ def _einsum(subscripts: str, *values: Any, optimize: Any = False) -> Any:
     aligned = []
     for own, factor in zip(sides[0].split(","), factors, strict=True):
         present = "".join(c for c in order if c in own)
-        missing = [i for i, c in enumerate(order) if c not in own]
+        missing = tuple(i for i, c in enumerate(order) if c not in own)
         numbers = factor.positions() if isinstance(factor, Traced) else factor
         numbers = np.expand_dims(np.einsum(f"{own}->{present}", numbers), missing)
         aligned.append(factor.pick(numbers) if isinstance(factor, Traced) else numbers)
