@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import sys
+import traceback
 from collections.abc import Iterable
 
 
@@ -23,6 +25,12 @@ class UnknownNameError(GnepError, KeyError):
 
 class PluginError(GnepError):
     """A component broke its contract. Inside a solve this becomes a status."""
+
+
+def callers_level() -> int:
+    """The `stacklevel` that points a warning at the first line outside this package."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((level for level, name in enumerate(modules, 1) if not name.startswith("gnepfw.")), 1)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

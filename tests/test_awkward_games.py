@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from helpers import alone, pair
-from stress import families, verdict
+from planted import kkt_error, planted_game
+from stress import ACCEPTED_ERROR, families, verdict
 
 import gnepfw as gf
 
@@ -216,3 +217,10 @@ def test_maximum_in_large_units():
 
 def test_solution_on_a_bound_with_infinite_slope():
     assert solved(alone(lambda v: np.sqrt(v) + v, lower=0), x0=1)["v"] == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_stress_check_accepts_the_planted_point_and_not_its_neighbour(seed):
+    game = planted_game(seed)
+    assert kkt_error(game, game.equilibrium) < 1e-10
+    assert kkt_error(game, game.equilibrium + 1e-3) > 10 * ACCEPTED_ERROR

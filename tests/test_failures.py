@@ -147,9 +147,7 @@ def test_named_solver_is_not_swapped_when_it_fails(duopoly):
         def solve(self, lcp, request):
             return gf.plugin.LCPResult(np.zeros(lcp.size), gf.LCPStatus.RAY)
 
-    algorithm = gf.SLCP(lcp=Useless(), safeguards=False)
-    failure(duopoly, gf.Status.SUBPROBLEM_FAILED, "'Useless' could not solve", algorithm=algorithm)
-    assert {row.lcp for row in gf.solve(duopoly, gf.SLCP(lcp=Useless())).history} == {""}
+    failure(duopoly, gf.Status.SUBPROBLEM_FAILED, "'Useless' could not solve", algorithm=gf.SLCP(lcp=Useless()))
 
 
 def test_tolerance_that_cannot_be_met():

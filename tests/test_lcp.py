@@ -94,3 +94,10 @@ def test_huge_data_is_solved_to_rounding(solver):
     result = gf.solve_lcp(1e10 * lcp.M, 1e10 * lcp.q, solver, lcp.lower, lcp.upper)
     assert result.success
     assert result.z == pytest.approx(planted, abs=1e-9)
+
+
+def test_sparse_factorization_falls_back_on_row_pivots():
+    M = sparse.csc_array([[1e-20, 1, 1], [1, 1e-20, 2], [3, 1, 1e-20]])
+    solve = gf.plugin.LCP(M, np.zeros(3), np.zeros(3), np.ones(3)).factorize(0.0)
+    assert solve(M @ [1, 2, 3]) == pytest.approx([1, 2, 3])
+    assert solve(M.T @ [1, 2, 3], transposed=True) == pytest.approx([1, 2, 3])

@@ -200,5 +200,6 @@ def test_lambda_in_a_loop_gets_a_warning():
     game = gf.Game()
     for name in "ab":
         game.add_player(name, minimize=lambda x: (x[name] - 1) ** 2)  # noqa: B023
-    with pytest.warns(gf.GnepWarning, match="player 'a' ignores.*lambda in a loop"):
+    with pytest.warns(gf.GnepWarning, match="player 'a' ignores.*lambda in a loop") as caught:
         assert gf.solve(game).success
+    assert caught[0].filename == __file__

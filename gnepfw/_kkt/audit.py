@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from .._errors import GnepError, GnepWarning, listing
+from .._errors import GnepError, GnepWarning, callers_level, listing
 from .._model.model import Model, irregular
 from .._types import Vector
 from .point import Point
@@ -102,5 +102,5 @@ def _warn_of_idle_players(system: KKTSystem, unpriced: Point) -> None:
             "legal, but is usually a lambda in a loop that sees only the last value of the loop variable: "
             "bind it, as in `lambda x, name=name: ...`",
             GnepWarning,
-            stacklevel=5,
+            stacklevel=callers_level(),
         )

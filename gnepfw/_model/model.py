@@ -14,6 +14,7 @@ from .._inputs import as_array
 from .._types import Function, Indices, Vector
 from .pricing import Pricing, Sharing
 from .problem import Constraint, Player, Problem
+from .returns import learn_shapes, numbers, outside_domain
 from .scope import FunctionError, Scope
 
 
@@ -91,7 +92,7 @@ class Model:
         """Every player's cost, NaN where undefined. With `blocks`, the others are left at zero."""
         costs = np.zeros(self.player_count)
         for block in self.players.values() if blocks is None else blocks:
-            costs[block.members] = _numbers(scope, block.player.objective, block.label)
+            costs[block.members] = numbers(scope, block.player.objective, block.label)
         costs *= self.senses
         return costs
 
@@ -99,7 +100,7 @@ class Model:
         """Every constraint row's value, NaN where undefined. With `blocks`, the others are left at zero."""
         rows = np.zeros(len(self.row_lower))
         for block in self.constraints.values() if blocks is None else blocks:
-            rows[block.rows] = _numbers(scope, block.constraint.function, block.label)
+            rows[block.rows] = numbers(scope, block.constraint.function, block.label)
         return rows
 
     def reported(self, scope: Scope) -> dict[str, Any]:
@@ -110,7 +111,7 @@ class Model:
                 if not name.startswith("_"):
                     values[name] = scope[name]
             except FunctionError as error:
-                if not _outside_domain(error):
+                if not outside_domain(error):
                     raise
                 values[name] = np.nan
         return values
@@ -209,7 +210,7 @@ class Model:
         self.parameters = np.concatenate([np.zeros(0), *(value.ravel() for value in parameters.values())])
 
     def _lay_out_constraints(self, constraints: tuple[Constraint, ...]) -> None:
-        shapes = self._learn_shapes(constraints)
+        shapes = learn_shapes(self, constraints)
         self.constraints: dict[str, ConstraintBlock] = {}
         lower, upper, count = [np.zeros(0)], [np.zeros(0)], 0
         for constraint, shape in zip(constraints, shapes, strict=True):
@@ -231,24 +232,6 @@ class Model:
         self.row_lower: Vector = np.concatenate(lower)
         self.row_upper: Vector = np.concatenate(upper)
 
-    def _learn_shapes(self, constraints: tuple[Constraint, ...]) -> list[tuple[int, ...]]:
-        """Call every function once, at the first point where none raises, and check what it returns."""
-        failures = []
-        for point in (*self.probes(), self.start):
-            scope = self.scope(point, self.parameters)
-            try:
-                with np.errstate(all="ignore"):
-                    for name in self.quantities:
-                        _shape(scope[name], f"quantity {name!r}")
-                    for block in self.players.values():
-                        _check_objective(scope.call(block.player.objective, block.label), block)
-                    return [_constraint_shape(scope, constraint) for constraint in constraints]
-            except FunctionError as error:
-                if not _outside_domain(error):
-                    raise
-                failures.append(error)
-        raise failures[0]
-
 
 @functools.lru_cache(maxsize=32)
 def irregular(size: int, salt: int = 0) -> Vector:
@@ -260,54 +243,3 @@ def irregular(size: int, salt: int = 0) -> Vector:
 
 def _entry_name(name: str, shape: tuple[int, ...], offset: int | np.intp) -> str:
     return f"{name}[{', '.join(str(i) for i in np.unravel_index(offset, shape))}]" if shape else name
-
-
-def _outside_domain(error: FunctionError) -> bool:
-    """Plain Python raises these where NumPy would return NaN."""
-    return isinstance(error.__cause__, ArithmeticError | ValueError)
-
-
-def _numbers(scope: Scope, function: Function, what: str) -> Any:
-    try:
-        value = scope.call(function, what)
-    except FunctionError as error:
-        if _outside_domain(error):
-            return np.nan
-        raise
-    if isinstance(value, float):
-        return value
-    array = np.asarray(value).ravel()
-    return np.nan if array.dtype.kind == "c" else array
-
-
-def _shape(value: Any, what: str) -> tuple[int, ...]:
-    if isinstance(value, float):
-        return ()
-    if value is None:
-        raise GnepError(f"{what} returned None; is its `return` missing?")
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "cUS":
-            raise TypeError
-        return tuple(array.astype(float, copy=False).shape)
-    except (TypeError, ValueError):
-        raise GnepError(f"{what} must return a real number or a regular array of them, not {value!r:.60}") from None
-
-
-def _check_objective(value: Any, block: PlayerBlock) -> None:
-    shape, count = _shape(value, block.label), block.player.count
-    if [extent for extent in shape if extent != 1] != ([count] if count > 1 else []):
-        wanted = f"one value a member, shape ({count},)" if block.player.family else "one number"
-        hint = "is a sum missing?" if np.prod(shape) > count else "does a sum run over the members too?"
-        raise GnepError(f"{block.label} returned shape {shape}, but must return {wanted}; {hint}")
-
-
-def _constraint_shape(scope: Scope, constraint: Constraint) -> tuple[int, ...]:
-    what = f"constraint {constraint.name!r}"
-    value = scope.call(constraint.function, what)
-    shape = _shape(value, what)
-    if np.asarray(value).dtype == bool:
-        raise GnepError(
-            f"{what} returned True or False; return the left-hand side and give its limit as lower=, upper= or equal="
-        )
-    return shape

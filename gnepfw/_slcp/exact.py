@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,8 @@ Steps = Generator[Step, None, Failure]
 _PATIENCE = 6  # iterations without a clear gain, after which the watchdog hands over
 _REGULARIZATION = 0.03
 _GOOD_RATE = 0.35  # of the residual in one step: any slower, and a new Jacobian pays better
-_GOOD_ENOUGH = 1e-9
-_FAR = 1e-3
-_TINY = 1e-7
+# Residuals: below which corrections stop, above which steps are stretched, and below which drift is watched.
+_GOOD_ENOUGH, _FAR, _TINY = 1e-9, 1e-3, 1e-7
 
 
 class Factorization(NamedTuple):
@@ -88,10 +88,8 @@ class _Watchdog:
             stride = float(np.abs(point.x - self._last.x).max())
             self._stride, self._drifted = stride, (self._drifted + 1) * (stride > 0.95 * self._stride)
         self._last = point
-        gained = point.residual < 0.5 * self._least
-        gained = gained or scaled_error(self._system, point, units) < 0.8 * scaled_error(
-            self._system, self._best, units
-        )
+        error = partial(scaled_error, self._system, units=units)
+        gained = point.residual < 0.5 * self._least or error(point) < 0.8 * error(self._best)
         self._least = min(self._least, point.residual)
         self._best, self._waited = (point, 0) if gained else (self._best, self._waited + 1)
         return max(self._waited, self._drifted / 2) >= _PATIENCE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -59,8 +60,10 @@ def _interior(kit: Toolkit, start: Point, units: Scaling, inner: int) -> Iterato
 
 
 def _descent(kit: Toolkit, start: Point, units: Scaling) -> Iterator[Step]:
-    end = yield from descent_steps(kit, start, units)
-    yield from exact_steps(kit, end)
+    """These steps solve no LCP, so they would stand in for a solver that the user has named."""
+    if kit.chain.automatic:
+        end = yield from descent_steps(kit, start, units)
+        yield from exact_steps(kit, end)
 
 
 def _restarts(kit: Toolkit, start: Point, fitted: Scaling, count: int, seed: int) -> Iterator[Step]:
@@ -76,11 +79,9 @@ def _restarts(kit: Toolkit, start: Point, fitted: Scaling, count: int, seed: int
         point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
         if point.finite:
             units = natural_units(system, point) if as_stated else fitted
-            by_interior = kit.chain.has_inexact and number % 8 >= 6
-            yield from _labelled("restart", exact_steps(kit, point))
-            yield from _labelled(
-                "restart", _interior(kit, point, units, 1) if by_interior else _descent(kit, point, units)
-            )
+            by_interior = kit.chain.has_inexact and (number % 8 >= 6 or not kit.chain.automatic)
+            second = _interior(kit, point, units, 1) if by_interior else _descent(kit, point, units)
+            yield from _labelled("restart", itertools.chain(exact_steps(kit, point), second))
 
 
 def _labelled(label: str, steps: Iterator[Step]) -> Iterator[Step]:

@@ -1,0 +1,86 @@
+"""What a model's functions return: their shapes, checked once, and their values as plain numbers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import GnepError
+from .._types import Function
+from .problem import Constraint
+from .scope import FunctionError, Scope
+
+if TYPE_CHECKING:
+    from .model import Model, PlayerBlock
+
+
+def learn_shapes(model: Model, constraints: tuple[Constraint, ...]) -> list[tuple[int, ...]]:
+    """Call every function once, at the first point where none raises, and check what it returns."""
+    failures = []
+    for point in (*model.probes(), model.start):
+        scope = model.scope(point, model.parameters)
+        try:
+            with np.errstate(all="ignore"):
+                for name in model.quantities:
+                    _shape(scope[name], f"quantity {name!r}")
+                for block in model.players.values():
+                    _check_objective(scope.call(block.player.objective, block.label), block)
+                return [_constraint_shape(scope, constraint) for constraint in constraints]
+        except FunctionError as error:
+            if not outside_domain(error):
+                raise
+            failures.append(error)
+    raise failures[0]
+
+
+def outside_domain(error: FunctionError) -> bool:
+    """Plain Python raises these where NumPy would return NaN."""
+    return isinstance(error.__cause__, ArithmeticError | ValueError)
+
+
+def numbers(scope: Scope, function: Function, what: str) -> Any:
+    """A function's values, flat, with NaN where it is undefined."""
+    try:
+        value = scope.call(function, what)
+    except FunctionError as error:
+        if outside_domain(error):
+            return np.nan
+        raise
+    if isinstance(value, float):
+        return value
+    array = np.asarray(value).ravel()
+    return np.nan if array.dtype.kind == "c" else array
+
+
+def _shape(value: Any, what: str) -> tuple[int, ...]:
+    if isinstance(value, float):
+        return ()
+    if value is None:
+        raise GnepError(f"{what} returned None; is its `return` missing?")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "cUS":
+            raise TypeError
+        return tuple(array.astype(float, copy=False).shape)
+    except (TypeError, ValueError):
+        raise GnepError(f"{what} must return a real number or a regular array of them, not {value!r:.60}") from None
+
+
+def _check_objective(value: Any, block: PlayerBlock) -> None:
+    shape, count = _shape(value, block.label), block.player.count
+    if [extent for extent in shape if extent != 1] != ([count] if count > 1 else []):
+        wanted = f"one value a member, shape ({count},)" if block.player.family else "one number"
+        hint = "is a sum missing?" if np.prod(shape) > count else "does a sum run over the members too?"
+        raise GnepError(f"{block.label} returned shape {shape}, but must return {wanted}; {hint}")
+
+
+def _constraint_shape(scope: Scope, constraint: Constraint) -> tuple[int, ...]:
+    what = f"constraint {constraint.name!r}"
+    value = scope.call(constraint.function, what)
+    shape = _shape(value, what)
+    if np.asarray(value).dtype == bool:
+        raise GnepError(
+            f"{what} returned True or False; return the left-hand side and give its limit as lower=, upper= or equal="
+        )
+    return shape
