@@ -14,6 +14,7 @@ import re
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 
@@ -251,13 +252,16 @@ def dense():
 
 
 def sweep():
-    problem, grid = gf.library.get("A16a"), {"capacity": np.linspace(50, 250, 10_000)}
-    times, results = race(*(lambda jobs=jobs: gf.sweep(problem, grid, n_jobs=jobs) for jobs in (1, 2)), repeats=2)
-    assert all(solution.success for result in results for solution in result)
-    row(
-        "Sweep of A16a over 10,000 capacities",
-        f"{times[0]:.1f} s on one worker; two are {times[0] / times[1]:.1f} times faster",
-    )
+    grids = {"A16a": {"capacity": np.linspace(50, 250, 10_000)}, "A9b": {"required_rate": np.linspace(8, 16, 10_000)}}
+    for name, grid in grids.items():
+        runs = (partial(solved_in_sweep, gf.library.get(name), grid, jobs) for jobs in (1, 2))
+        (one, two), counts = race(*runs, repeats=2)
+        assert counts == [10_000] * 2
+        row(f"Sweep of {name}, 10,000 scenarios", f"{one:.1f} s on one worker; two are {one / two:.1f} times as fast")
+
+
+def solved_in_sweep(problem, grid, jobs):
+    return sum(record["success"] for record in gf.sweep(problem, grid, n_jobs=jobs).records())
 
 
 SECTIONS = {f.__name__: f for f in (standard, baselines, nashopt, resolve, large, network, vehicles, dense, sweep)}

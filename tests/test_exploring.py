@@ -79,6 +79,7 @@ GRID = {"limit": np.linspace(1, 12, 40)}
 def test_two_workers_give_the_same_answers_as_one(duopoly):
     one, two = (gf.sweep(duopoly, GRID, n_jobs=jobs) for jobs in (1, 2))
     assert one.records() == two.records()
+    assert gf.sensitivity(two[-1], "limit").x == pytest.approx([0, 0])
 
 
 def test_dask_cluster_on_loopback(duopoly):

@@ -20,12 +20,14 @@ from .._errors import GnepError, GnepWarning
 from .._files.config import settings_for
 from .._files.journal import Journal
 from .._files.tables import save_records
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
 from .._model.model import Model
 from .._model.problem import Problem
 from .._report.layout import Report, Reported, entries, shortened
 from .._report.progress import progress_bar
 from .._run import named
-from .._run.solution import Solution
+from .._run.solution import Origin, Solution
 from .._run.solver import Solver, check_options, init
 from .._types import Vector
 
@@ -78,7 +80,8 @@ def sweep(
     check_options(options)
     scenarios = _scenarios(parameters)
     job = _Job(uuid.uuid4().hex, game, options)
-    model = job.solver(quiet=False)._system.model
+    system = job.solver(quiet=False)._system
+    model = system.model
     try:
         vectors = [_vector(model, number, scenario) for number, scenario in enumerate(scenarios)]
         with contextlib.ExitStack() as stack:
@@ -89,10 +92,12 @@ def sweep(
                 )
                 journal = stack.enter_context(Journal(checkpoint, model, (settings["variational"], settings["tol"])))
             results = {n: known for n, vector in enumerate(vectors) if journal and (known := journal.find(vector))}
+            stack.enter_context(np.errstate(all="ignore"))
             advance = stack.enter_context(progress_bar("sweep", len(vectors), progress))
             advance(len(results), "")
             tasks = (joblib.delayed(job.run)(chunk) for chunk in _chunks(vectors, results.keys()))
-            for solved in joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(tasks):
+            for packed in joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(tasks):
+                solved = {n: _unpack(system.fresh(vectors[n]), *parts) for n, parts in packed.items()}
                 results.update(solved)
                 if journal:
                     journal.append(solved.values())
@@ -119,7 +124,7 @@ class _Job:
         solver: Solver = _worker.solver
         return solver
 
-    def run(self, chunk: dict[int, Vector]) -> dict[int, Solution]:
+    def run(self, chunk: dict[int, Vector]) -> dict[int, tuple[Any, ...]]:
         solver, results, warm = self.solver(), {}, False
         model = solver._system.model
         for number, vector in chunk.items():
@@ -127,8 +132,19 @@ class _Job:
             solution = solver.solve(parameters=values) if warm else None
             if solution is None or not solution.success:
                 solution = solver.solve(x0=model.start, parameters=values)
-            results[number], warm = solution, solution.success
+            results[number], warm = _pack(solution), solution.success
         return results
+
+
+def _pack(solution: Solution) -> tuple[Any, ...]:
+    """The bare numbers. They travel faster than values by name, and rejoin the caller's own build of the game."""
+    _, point, *values = solution._built
+    facts = (solution.status, solution.message, solution.residual, solution.second_order)
+    return (point.z, point.value, point.costs), values, (*facts, solution.history, solution.stats)
+
+
+def _unpack(system: KKTSystem, point: Any, values: Any, facts: Any) -> Solution:
+    return Solution(Origin(system, Point(system, *point), *values), *facts)
 
 
 def _scenarios(parameters: Any) -> list[Mapping[str, Any]]:

@@ -156,7 +156,7 @@ class Solution:
     def _built(self) -> Origin:
         if self._origin is None:
             raise GnepError(
-                "this solution was loaded or unpickled, as from a worker process, and no longer knows its game; get "
+                "this solution was loaded or unpickled, and no longer knows its game; get "
                 "one that does with gf.solve(game, x0=solution, parameters=solution.parameters)"
             )
         return self._origin
