@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import GnepError, listing
 from .._inputs import as_count, as_positive
 from .._kkt.own_blocks import own_blocks
+from .._kkt.system import unpriced_point
 from .._model.best_response import OwnProblem, own_sizes
 from .._model.model import Model, irregular
 from .._model.problem import Problem
@@ -165,7 +166,7 @@ def _is_convex(game: Problem, model: Model) -> bool:
         return False
     if not system.affine:
         return False
-    point = system.point(np.concatenate([model.start, np.zeros(len(system.pricing))]))
+    point = unpriced_point(system, model.start)
     blocks = own_blocks(system, system.linearization(point).matrix)
     if blocks is None:
         return False

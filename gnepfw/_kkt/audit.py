@@ -7,10 +7,10 @@ import warnings
 import numpy as np
 
 from .._errors import GnepError, GnepWarning, callers_level, listing
-from .._model.model import Model, irregular
+from .._model.model import irregular
 from .._types import Vector
 from .point import Point
-from .system import KKTSystem
+from .system import KKTSystem, unpriced_point
 
 _SAMPLED_PLAYERS = 12
 _REMEDY = "avoid random numbers, side effects and changing an array through a view, or try another differentiator"
@@ -26,7 +26,7 @@ def audit(system: KKTSystem) -> None:
             break
     else:
         return  # Nothing to compare here; the answer is still checked against the NumPy functions.
-    unpriced = system.point(np.concatenate([x, 0 * multipliers]))
+    unpriced = unpriced_point(system, x)
     priced = system.point(np.concatenate([x, multipliers])) if len(multipliers) else unpriced
     for player in disagreements(unpriced.costs, costs):
         raise _mismatch(model.block_of(player).label, "value", unpriced.costs[player], costs[player])
@@ -88,13 +88,13 @@ def _check_gradient(system: KKTSystem, player: int, unpriced: Point, priced: Poi
 
 
 def _warn_of_idle_players(system: KKTSystem, unpriced: Point) -> None:
-    model: Model = system.model
+    model = system.model
     moving = np.bincount(model.owner, unpriced.stationarity != 0)
     if moving.all():
         return
     for x in model.probes():
         far = (x + 100 * (x - model.start)).clip(model.lower, model.upper)
-        moving += np.bincount(model.owner, system.point(np.r_[far, unpriced.multipliers]).stationarity != 0)
+        moving += np.bincount(model.owner, unpriced_point(system, far).stationarity != 0)
     idle = dict.fromkeys(model.block_of(player).player.name for player in (moving == 0).nonzero()[0])
     if idle:
         warnings.warn(

@@ -150,6 +150,11 @@ class KKTSystem:
         return matrix
 
 
+def unpriced_point(system: KKTSystem, x: Vector) -> Point:
+    """Evaluate at these decisions, with every multiplier at zero."""
+    return system.point(np.concatenate([x, np.zeros(len(system.pricing))]))
+
+
 def _is_finite(matrix: Matrix) -> bool:
     entries = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
     return math.isfinite(entries.dot(entries))

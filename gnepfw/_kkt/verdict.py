@@ -8,7 +8,7 @@ from .._lcp.scaling import column_peaks
 from .._types import Matrix, Vector, largest
 from .bordered import extend
 from .point import Point
-from .system import KKTSystem, Linearization
+from .system import KKTSystem, Linearization, unpriced_point
 
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
@@ -77,7 +77,7 @@ class Judge:
         prices = np.abs(point.z)
         prices[:n] = 0.0
         priced = np.bincount(owner, _terms(magnitudes, prices)[:n])
-        gradient = np.bincount(owner, np.abs(system.point(np.concatenate([point.x, prices[n:] * 0])).value[:n]))
+        gradient = np.bincount(owner, np.abs(unpriced_point(system, point.x).stationarity))
         result: Vector = np.minimum(np.maximum(0.3 * priced / (gradient + 1e-300), 1.0), 1e7)[owner]
         return result
 

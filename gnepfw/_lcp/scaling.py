@@ -17,6 +17,10 @@ class Scaling(NamedTuple):
     rows: Vector
     columns: Vector
 
+    def first(self, size: int) -> Scaling:
+        """The factors of the first `size` unknowns: those that are not helpers."""
+        return Scaling(self.rows[:size], self.columns[:size])
+
     def apply(self, lcp: LCP) -> LCP:
         rows, columns = self
         M = lcp.M

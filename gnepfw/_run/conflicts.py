@@ -10,7 +10,7 @@ from scipy import sparse
 from .._errors import listing
 from .._kkt.bordered import extend
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem
+from .._kkt.system import KKTSystem, unpriced_point
 from .._lcp.factorization import Factorizer
 from .._lcp.scaling import reciprocal
 from .._types import Vector
@@ -23,7 +23,7 @@ def find_conflict(system: KKTSystem, starts: list[Point], checkpoint: Callable[[
     model, results = system.model, []
     others = list(model.probes())[-2:] if system.size < 2000 else []
     for x in [*(point.x for point in starts), *others]:
-        point = system.point(np.concatenate([x, np.zeros(len(system.pricing))]))
+        point = unpriced_point(system, x)
         if point.finite:
             results.append(_least_violation(system, point, checkpoint))
             if results[-1] is None:
@@ -47,8 +47,7 @@ def _least_violation(
     violation there, and how hard each variable is pressed against its bound."""
     n, size, equality = system.variables, system.size, system.pricing.equality
     magnitudes = system.linearization(point).magnitudes
-    ones = np.concatenate([np.ones(n), np.zeros(size - n)])
-    weights = reciprocal((magnitudes @ extend(magnitudes, ones, 1.0))[n:size]).clip(max=1e12)
+    weights = reciprocal((magnitudes @ extend(magnitudes, system.is_variable, 1.0))[n:size]).clip(max=1e12)
 
     def violations(at: Point) -> Vector:
         scaled: Vector = weights * np.where(equality, at.violations, np.maximum(at.violations, 0.0))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import listing
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem
+from .._kkt.system import KKTSystem, unpriced_point
 from .._types import Vector
 from .conflicts import find_conflict
 from .kinks import find_kink
@@ -91,7 +91,7 @@ def _unbounded(
 def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) -> Vector | None:
     """A ray in one player's variables that stays feasible while its cost falls without levelling off."""
     model, pricing, n = system.model, system.pricing, system.variables
-    base = system.point(np.concatenate([point.x, np.zeros(len(pricing))]))
+    base = unpriced_point(system, point.x)
     own, felt = model.owner == player, pricing.felt_by(player) != 0
     steepest = np.argsort(-np.abs(point.stationarity * own))[: min(own.sum(), 3)]
     axes = [sign * np.eye(1, n, index)[0] for index in steepest for sign in (1, -1)]
@@ -120,7 +120,7 @@ def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Fai
 def _unpriceable(system: KKTSystem, best: Point) -> Failure | None:
     """Feasible, but only with an enormous multiplier: the constraints' gradients have become dependent."""
     prices = np.abs(best.multipliers)
-    gradient = system.point(np.concatenate([best.x, 0 * prices])).stationarity
+    gradient = unpriced_point(system, best.x).stationarity
     if best.violations.max(initial=0) > 1e-6 or prices.max(initial=0) < 1e4 * (1 + np.abs(gradient).max()):
         return None
     return Failure(

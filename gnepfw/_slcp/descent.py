@@ -11,15 +11,16 @@ from .._lcp.reformulation import damped_least_squares, fischer_burmeister, fisch
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
 from .subproblem import Subproblem, Toolkit
+from .units import value_and_gaps
 
 
 def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) -> Generator[Step, None, Point]:
     """Levenberg-Marquardt steps until they gain little. Returns the last point."""
     system, size = kit.system, kit.system.size
-    rows, columns = scaling.rows[:size], scaling.columns[:size]
+    units = scaling.first(size)
 
     def merit(at: Point) -> float:
-        error = fischer_burmeister(at.value * rows, (at.z - system.lower) / columns, (system.upper - at.z) / columns)
+        error = fischer_burmeister(*value_and_gaps(system, at, units))
         return float(error @ error) if at.finite else np.inf
 
     merits, damping = [merit(point)], 1e-2
@@ -30,7 +31,7 @@ def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) 
         while True:
             kit.checkpoint()
             step, _ = damped_least_squares(lcp.M, *slopes, error, damping * merits[-1] ** 0.5)
-            trial = system.point(system.clip(point.z + step[:size] * columns))
+            trial = system.point(system.clip(point.z + step[:size] * units.columns))
             if (reached := merit(trial)) < merits[-1]:
                 break
             damping *= 8

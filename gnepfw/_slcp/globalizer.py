@@ -13,6 +13,7 @@ from .._kkt.system import KKTSystem
 from .._lcp.reformulation import fischer_burmeister, natural
 from .._lcp.scaling import Scaling
 from .._types import Vector
+from .units import value_and_gaps
 
 
 class Direction(NamedTuple):
@@ -70,23 +71,15 @@ class Search:
 
     def natural(self, point: Point) -> Vector:
         """The natural residual at a point, in this iteration's balanced units."""
-        return natural(*self._balanced(point))
+        return natural(*value_and_gaps(self.system, point, self._scaling))
 
     def fischer_burmeister(self, point: Point) -> Vector:
         """The Fischer-Burmeister residual at a point, in this iteration's balanced units."""
-        return fischer_burmeister(*self._balanced(point))
+        return fischer_burmeister(*value_and_gaps(self.system, point, self._scaling))
 
     def norm(self, direction: Direction) -> float:
         """The length of a direction in balanced units."""
         return float(np.linalg.norm(direction.step / self._scaling.columns))
-
-    def _balanced(self, point: Point) -> tuple[Vector, Vector, Vector]:
-        rows, columns = self._scaling
-        return (
-            point.value * rows,
-            (point.z - self.system.lower) / columns,
-            (self.system.upper - point.z) / columns,
-        )
 
 
 class Globalizer(ABC):

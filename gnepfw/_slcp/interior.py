@@ -32,7 +32,7 @@ class _Iterate(NamedTuple):
 def interior_steps(kit: Toolkit, start: Point, scaling: Scaling, inner: int) -> Generator[Step, None, Point | None]:
     """Follow the central path from `start`. Returns a point close to a solution, or None."""
     system, size = kit.system, kit.system.size
-    units = Scaling(scaling.rows[:size], scaling.columns[:size])
+    units = scaling.first(size)
     iterate = _first_iterate(system, start, units)
     if iterate is None:
         return None

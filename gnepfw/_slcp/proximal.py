@@ -18,6 +18,7 @@ from .._lcp.reformulation import natural
 from .._run.algorithm import Step
 from .._types import Matrix, Vector
 from .subproblem import Subproblem, Toolkit, scaled_error
+from .units import value_and_gaps
 
 # The multipliers' share of the weight. Constraints that give much make the flow swing, so they give only
 # when a step fails.
@@ -57,9 +58,8 @@ def _contraction(system: KKTSystem, subproblem: Subproblem, trial: Point, weight
     """How much of the implicit step's own residual is left: little, if the linearization held."""
     if not trial.finite:
         return np.inf
-    rows, columns = subproblem.units
-    value = trial.value * rows + weights * (trial.z - subproblem.point.z) / columns
-    left = natural(value, (trial.z - system.lower) / columns, (system.upper - trial.z) / columns)
+    value, above, below = value_and_gaps(system, trial, subproblem.units)
+    left = natural(value + weights * (trial.z - subproblem.point.z) / subproblem.units.columns, above, below)
     return (float(np.linalg.norm(left)) + 1e-300) / (scaled_error(system, subproblem.point, subproblem.units) + 1e-300)
 
 

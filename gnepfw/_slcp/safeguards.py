@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._kkt.point import Point
+from .._kkt.system import unpriced_point
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
 from .._run.conflicts import find_conflict
@@ -34,7 +35,7 @@ def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> S
         yield from proximal_steps(kit, start, min(100 + 10 * system.variables, 700))
     yield from _interior(kit, start, balance(system, start), inner=3)
     units = natural_units(system, start)
-    unpriced = system.point(np.concatenate([start.x, 0 * start.multipliers]))
+    unpriced = unpriced_point(system, start.x)
     yield from _descent(kit, unpriced if unpriced.finite else start, units)
     if not alone:
         yield from proximal_steps(kit, start, 40)
@@ -76,7 +77,7 @@ def _restarts(kit: Toolkit, start: Point, fitted: Scaling, count: int, seed: int
         as_stated = number % 3 == 2
         reach = (1 + np.abs(centre) if as_stated else fitted.columns[:n]) * (1.0, 0.3, 10.0, 1.0, 3.0)[number % 5]
         x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
-        point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
+        point = unpriced_point(system, x)
         if point.finite:
             units = natural_units(system, point) if as_stated else fitted
             by_interior = kit.chain.has_inexact and (number % 8 >= 6 or not kit.chain.automatic)

@@ -20,6 +20,7 @@ from .._lcp.reformulation import natural
 from .._lcp.scaling import Scaling, reciprocal
 from .._types import Vector, largest
 from .globalizer import Direction, Globalizer
+from .units import value_and_gaps
 
 _FARTHEST = 1e6
 
@@ -71,12 +72,11 @@ class Subproblem:
     outcome: Outcome  # of the last call of `solve`
 
     def __init__(self, kit: Toolkit, point: Point, scaling: Scaling | None = None) -> None:
-        size = kit.system.size
         self._kit = kit
         self.point = point
         self._plain = kit.system.linearize(point)
         self.scaling = scaling or balance(kit.system, point)
-        self.units = Scaling(self.scaling.rows[:size], self.scaling.columns[:size])  # without the helpers
+        self.units = self.scaling.first(kit.system.size)
         self.lcp = lcp = self.scaling.apply(self._plain)
         self.distance = largest(np.abs(natural(lcp.q, -lcp.lower, lcp.upper)))
 
@@ -108,6 +108,5 @@ def scaled_error(system: KKTSystem, point: Point, units: Scaling) -> float:
     """The length of the natural residual in the given units; infinite where the model is undefined."""
     if not point.finite:
         return np.inf
-    z, (rows, columns) = point.z, units
-    residual = natural(point.value * rows, (z - system.lower) / columns, (system.upper - z) / columns)
+    residual = natural(*value_and_gaps(system, point, units))
     return math.sqrt(residual.dot(residual))

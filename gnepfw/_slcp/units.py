@@ -8,7 +8,7 @@ from scipy.sparse.linalg import lsmr
 
 from .._kkt.bordered import extend
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem
+from .._kkt.system import KKTSystem, unpriced_point
 from .._lcp.scaling import Scaling, reciprocal
 from .._model.model import irregular
 from .._types import Indices, Matrix, Vector
@@ -47,6 +47,12 @@ def natural_units(system: KKTSystem, start: Point) -> Scaling:
     return Scaling(np.concatenate([np.exp(-(rows[:size] @ fit)), inverses[size:]]), 1 / inverses)
 
 
+def value_and_gaps(system: KKTSystem, point: Point, units: Scaling) -> tuple[Vector, Vector, Vector]:
+    """H and the distances to both bounds in the given units, as `natural` and `fischer_burmeister` take them."""
+    rows, columns = units
+    return point.value * rows, (point.z - system.lower) / columns, (system.upper - point.z) / columns
+
+
 def _fit_logarithms(*observations: tuple[Matrix, Vector, float]) -> Vector:
     """Each observation says, with a weight, that `matrix @ fit` is the logarithm of some magnitudes."""
     matrix = sparse.vstack([part for part, _, _ in observations], format="csr")
@@ -63,8 +69,8 @@ def _fit_logarithms(*observations: tuple[Matrix, Vector, float]) -> Vector:
 
 def _ordinary_point(system: KKTSystem, start: Point) -> Point:
     """A point without multipliers, and if possible without the accidental zeros of a round start."""
-    model, x, unpriced = system.model, start.x, np.zeros(len(system.pricing))
+    model, x = system.model, start.x
     shift = 0.1 * np.minimum(model.upper - model.lower, np.where(x != 0, np.abs(x), 1e-2)) * irregular(len(x))
     moved = np.where(x + shift < model.upper, x + shift, x - shift)
-    point = system.point(system.clip(np.concatenate([moved, unpriced])))
-    return point if point.finite else system.point(np.concatenate([x, unpriced]))
+    point = unpriced_point(system, moved.clip(model.lower, model.upper))
+    return point if point.finite else unpriced_point(system, x)
