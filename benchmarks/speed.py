@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [SECTION ...]
 
-Each section prints the rows of the table in docs/benchmarks.md. Every answer that counts is checked by
-`planted.kkt_error` or by a closed form.
+Each section prints the rows of the table in docs/benchmarks.md. On the standard runs against IPOPT and nashopt,
+`planted.kkt_error` judges the answers. Elsewhere a run counts by gnepfw's own stopping test.
 """
 
 import argparse
