@@ -81,11 +81,12 @@ def diagnose(solution: Solution) -> Diagnosis:
             raise GnepError(f"there is nothing to diagnose: {solution.message}")
         regular = local.strongly_regular if solution.success else None
         semistable, isolated = (True, True) if regular else _uniqueness(local) if solution.success else (None, None)
+        regular = False if semistable is False else regular
         monotone, feasible = monotonicity(local), subproblem_is_feasible(local)
         solvable = True if solution.success or (monotone.holds and feasible) else feasible and _try_subproblem(local)
-        message = _in_words(solution, local, False if semistable is False else regular, semistable, isolated)
+        message = _in_words(solution, local, regular, semistable, isolated)
         return Diagnosis(
-            False if semistable is False else regular,
+            regular,
             semistable,
             isolated,
             *monotone,

@@ -85,11 +85,11 @@ def verify(
             **(parameters or {}),
         }
     with np.errstate(all="ignore"):
+        given = plain_start(x, game)
         try:
-            model = Model(game, plain_start(x, game), parameters)
+            model = Model(game, given, parameters)
         except GnepError as error:
             raise GnepError(re.sub("^x0", "x", str(error))) from error.__cause__
-        given = plain_start(x, game)
         if isinstance(given, Mapping) and (missing := [name for name in model.players if name not in given]):
             raise GnepError(f"x gives no value for player {listing(missing)}")
         point = model.joint_vector(given)
@@ -125,9 +125,10 @@ def _violations(model: Model, x: Vector, tol: float) -> tuple[dict[str, float], 
             spread, np.nan_to_num(np.abs(model.rows(model.scope(moved, model.parameters)) - rows), posinf=0)
         )
     excess = np.maximum(np.maximum(model.row_lower - rows, rows - model.row_upper), 0.0)
-    for row in (~(excess <= tol * (spread + np.abs(rows)))).nonzero()[0]:
+    tolerated = excess <= tol * (spread + np.abs(rows))
+    for row in (~tolerated).nonzero()[0]:
         broken[model.row_name(row)] = float(excess[row])
-    return broken, np.where(excess <= tol * (spread + np.abs(rows)), excess, 0.0)
+    return broken, np.where(tolerated, excess, 0.0)
 
 
 def _ask_players(

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .._errors import GnepError
-from .._files.config import Layer, Settings, config_layers, discovered_layers, model_layers
+from .._files.config import COMPONENTS, Layer, Settings, config_layers, discovered_layers, model_layers
 from .._model.problem import Problem
 from .._plugins.registry import split_spec
 from .games import find_game
@@ -41,7 +41,7 @@ class SolverOptions:
     def settings(self, problem: Problem | None) -> Settings:
         if sum(map(bool, (self.variational is not None, self.common, self.weight))) > 1:
             raise GnepError("give only one of --variational, --common and --weight")
-        parts = {key: getattr(self, key) for key in ("algorithm", "lcp", "globalizer", "differentiator")}
+        parts = {key: getattr(self, key) for key in COMPONENTS}
         given: dict[str, Any] = {key: component(text) for key, text in parts.items() if text is not None}
         given |= {key: getattr(self, key) for key in ("tol", "max_iterations", "time_limit")}
         given |= {"disable": self.disable or None}

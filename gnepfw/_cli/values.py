@@ -10,8 +10,7 @@ from .._errors import GnepError
 from .._files import solutions
 from .._files.models import constant
 from .._files.syntax import canonical
-from .._files.text import parse_toml, read_text
-from .._run.solution import Solution
+from .._files.text import parse_toml
 
 
 def split(text: str, separator: str = ",") -> list[str]:
@@ -54,10 +53,7 @@ def point(text: str, what: str) -> Any:
     """Numbers, values by player, a saved solution, or a JSON file with either of the first two."""
     if not (os.path.isfile(text) or text.lower().endswith((".json", ".csv"))):
         return assignments(split(text), what) if "=" in text else numbers(text, what)
-    content = read_text(text, solutions.MAX_BYTES)
-    if not content.lstrip().startswith(("{", "[")):
-        return Solution.load(text)
-    data = solutions.parse_json(content, text)
+    data = solutions.read_data(text)
     if isinstance(data, dict) and isinstance(data.get("decisions"), dict):
         return solutions.from_dict(data, text)
     return data

@@ -27,6 +27,7 @@ DEFAULTS: Mapping[str, Any] = {
 }
 
 _PARTS = ("lcp", "globalizer", "differentiator")
+COMPONENTS = ("algorithm", *_PARTS)  # in the order of the registry's KINDS
 
 
 class Layer(NamedTuple):
@@ -50,13 +51,7 @@ class Settings:
                 except GnepError as error:
                     raise self._placed(layer, key, error) from None
                 self._sources[key] = layer
-        if check_components and self._sources.keys() & {
-            "algorithm",
-            "lcp",
-            "globalizer",
-            "differentiator",
-            "disable",
-        }:
+        if check_components and self._sources.keys() & {*COMPONENTS, "disable"}:
             self._check_components()
 
     def __getitem__(self, key: str) -> Any:
@@ -100,7 +95,7 @@ class Settings:
         key = "disable"
         try:
             components = catalog(self._values[key])
-            for kind, key in zip(KINDS, ("algorithm", "lcp", "globalizer", "differentiator"), strict=True):
+            for kind, key in zip(KINDS, COMPONENTS, strict=True):
                 if key in self._sources and self._values[key] != "auto":
                     components.create(kind, self._values[key])
         except GnepError as error:

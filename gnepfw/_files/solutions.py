@@ -82,10 +82,13 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
+    return from_dict(read_data(path), str(path))
+
+
+def read_data(path: str | os.PathLike[str]) -> Any:
+    """Whatever a JSON file holds, or the data of a solution saved as CSV."""
     text = read_text(path, MAX_BYTES)
-    return from_dict(
-        parse_json(text, path) if text.lstrip().startswith(("{", "[")) else _from_csv(text, path), str(path)
-    )
+    return parse_json(text, path) if text.lstrip().startswith(("{", "[")) else _from_csv(text, path)
 
 
 def parse_json(text: str, path: object) -> Any:

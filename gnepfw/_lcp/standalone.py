@@ -91,9 +91,10 @@ def _solve(chain: Chain, lcp: LCP, start: Vector, tol: float, clock: Clock) -> O
             polished = lcp.polish(z, tol)
             z = z if polished is None else polished
         # Far out on a ray, rounding alone can make the residual of an unsolvable problem vanish.
-        rounding = 1e-16 * (balanced.rows * (magnitudes @ np.abs(z))).max()
+        terms = magnitudes @ np.abs(z)
+        rounding = 1e-16 * (balanced.rows * terms).max()
         scaled_residual = balanced.apply(lcp).residual(z / balanced.columns)
-        noise = 2e-15 * (magnitudes @ np.abs(z) + np.abs(lcp.q)).max()
+        noise = 2e-15 * (terms + np.abs(lcp.q)).max()
         if max(lcp.residual(z) - noise, scaled_residual, rounding) <= tol and not outcome.fault:
             return outcome._replace(z=z, status=LCPStatus.SOLVED)
         status = LCPStatus.STALLED if outcome.status is LCPStatus.SOLVED else outcome.status

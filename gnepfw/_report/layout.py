@@ -115,4 +115,8 @@ def cell(value: Any) -> str:
 def entries(name: str, value: Any) -> Iterator[tuple[str, float]]:
     """A value's entries under names such as `firms[2, 0]`."""
     for index, entry in np.ndenumerate(value):
-        yield name + (f"[{', '.join(map(str, index))}]" if index else ""), float(entry)
+        yield entry_label(name, index), float(entry)
+
+
+def entry_label(name: str, index: tuple[Any, ...]) -> str:
+    return name + (f"[{', '.join(map(str, index))}]" if index else "")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .layout import Report, Table, entries, shortened
+from .layout import Report, Table, entries, entry_label, shortened
 
 if TYPE_CHECKING:
     from .._run.solution import Solution
@@ -17,12 +17,11 @@ def report(solution: Solution) -> Report:
     count = solution.stats.iterations
     headline = f"{solution.name}: {solution.status} after {count} iteration{'s' * (count != 1)}"
     players = sum(np.size(value) for value in solution.objectives.values())
-    quantities = ((name, value) for name, value in solution.quantities.items())
     return Report(
         f"{headline}, residual {solution.residual:.1e}",
         "" if solution.success and solution.second_order else f"{solution.message[:1].upper()}{solution.message[1:]}.",
         shortened(("player", "decision", "objective"), _players(solution), players),
-        shortened(("quantity", "value"), quantities, len(solution.quantities)),
+        shortened(("quantity", "value"), solution.quantities.items(), len(solution.quantities)),
         _binding(solution),
         Table(("worst condition", "residual"), [] if solution.success else list(solution.worst.items())),
     )
@@ -46,9 +45,8 @@ def _binding(solution: Solution) -> Table:
             value = solution.constraints[name].value
             for flat in indices:
                 index: tuple[Any, ...] = np.unravel_index(flat, np.shape(value)) if np.ndim(value) else ()
-                label = name + (f"[{', '.join(map(str, index))}]" if index else "")
                 prices = {who: np.asarray(price)[(..., *index)] for who, price in solution.multipliers[name].items()}
-                yield label, _tidy(np.asarray(value)[index]), *_prices(prices)
+                yield entry_label(name, index), _tidy(np.asarray(value)[index]), *_prices(prices)
 
     title = "binding constraint" if solution.success else "binding or broken constraint"
     return shortened((title, "value", "price", "paid by"), rows(), sum(map(len, found.values())))
