@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import difflib
 import sys
 import traceback
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+
+_QUIET = contextvars.ContextVar("quiet", default=False)
 
 
 class GnepError(Exception):
@@ -27,10 +32,22 @@ class PluginError(GnepError):
     """A component broke its contract. Inside a solve this becomes a status."""
 
 
-def callers_level() -> int:
-    """The `stacklevel` that points a warning at the first line outside this package."""
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
-    return next((level for level, name in enumerate(modules, 1) if not name.startswith("gnepfw.")), 1)
+def warn(message: str) -> None:
+    """Give a `GnepWarning` that points at the first line outside this package."""
+    if not _QUIET.get():
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+        level = next((level for level, name in enumerate(modules, 1) if not name.startswith("gnepfw.")), 1)
+        warnings.warn(message, GnepWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back `warn` in this thread alone. `warnings.catch_warnings` would change every thread's filters."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._errors import GnepError, GnepWarning
+from .._errors import GnepError, quietly
 from .._inputs import as_count
 from .._kkt.system import KKTSystem
 from .._model.problem import Problem
@@ -38,8 +37,7 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
     starts, weights = as_count(starts, "starts", 0), as_count(weights, "weights", 0)
     check_options(options)
     first = init(game, **options).solve()
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", GnepWarning)  # the first build has given them
+    with quietly(), np.errstate(all="ignore"):  # the first build has given the warnings
         options = {**options, "max_iterations": options.get("max_iterations") or _ITERATIONS}
         solver = init(game, **options)
         system, point = first._built.system, first._built.point

@@ -8,7 +8,6 @@ import math
 import os
 import threading
 import uuid
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._errors import GnepError, GnepWarning
+from .._errors import GnepError, quietly
 from .._files.config import settings_for
 from .._files.journal import Journal
 from .._files.tables import save_records
@@ -117,9 +116,7 @@ class _Job:
 
     def solver(self, quiet: bool = True) -> Solver:
         if getattr(_worker, "token", None) != self.token:
-            with warnings.catch_warnings():
-                if quiet:
-                    warnings.simplefilter("ignore", GnepWarning)
+            with quietly() if quiet else contextlib.nullcontext():
                 _worker.solver, _worker.token = init(self.game, **self.options), self.token
         solver: Solver = _worker.solver
         return solver

@@ -7,13 +7,12 @@ import os
 import re
 import secrets
 import tomllib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import GnepError, GnepWarning, callers_level, unknown
+from .._errors import GnepError, unknown, warn
 
 MAX_TOML_BYTES = 20_000_000
 MAX_KEY_PARTS = 32
@@ -59,7 +58,7 @@ def _decode_unmarked(data: bytes, path: object) -> str:
     text = data.decode("utf-8", "surrogateescape")
     if re.search("[\udc80-\udcff]{4}", text):
         message = f"{path}: it is not UTF-8, and does not look like Windows-1252, so names may be garbled"
-        warnings.warn(f"{message}; save it as UTF-8", GnepWarning, stacklevel=callers_level())
+        warn(f"{message}; save it as UTF-8")
     return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
 
 

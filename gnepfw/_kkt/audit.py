@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
-from .._errors import GnepError, GnepWarning, callers_level, listing
+from .._errors import GnepError, listing, warn
 from .._model.model import irregular
 from .._types import Vector
 from .point import Point
@@ -97,10 +95,8 @@ def _warn_of_idle_players(system: KKTSystem, unpriced: Point) -> None:
         moving += np.bincount(model.owner, unpriced_point(system, far).stationarity != 0)
     idle = dict.fromkeys(model.block_of(player).player.name for player in (moving == 0).nonzero()[0])
     if idle:
-        warnings.warn(
+        warn(
             f"the objective of player {listing(idle)} ignores all of that player's own variables. This is "
             "legal, but is usually a lambda in a loop that sees only the last value of the loop variable: "
-            "bind it, as in `lambda x, name=name: ...`",
-            GnepWarning,
-            stacklevel=callers_level(),
+            "bind it, as in `lambda x, name=name: ...`"
         )
