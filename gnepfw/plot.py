@@ -11,9 +11,9 @@ import numpy as np
 from ._analysis.equilibria import equilibria
 from ._errors import GnepError, unknown
 from ._inputs import as_array
-from ._model.best_response import OwnProblem
 from ._model.model import Model
 from ._model.problem import Problem
+from ._response.search import NEARBY_STARTS, respond
 from ._run.solution import Solution
 from ._types import Vector
 
@@ -134,7 +134,7 @@ def _response_curve(model: Model, player: int, window: Vector) -> Vector:
     low, high = window[rival].clip(model.lower[rival], model.upper[rival])
     for value in np.linspace(low, high, 101):
         x[rival] = value
-        move = OwnProblem(model, model.parameters, x, player).solve(1, np.random.default_rng(0)).move
+        move = respond(model, model.parameters, x, player, (*NEARBY_STARTS, 1.0), lambda: None).best
         if move is None or abs(move[0] - curve[-1][player]) > 0.2 * np.ptp(window[player]):
             curve.append(np.full(2, np.nan))
         if move is not None:

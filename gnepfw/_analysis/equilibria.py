@@ -10,14 +10,14 @@ import numpy as np
 from .._errors import GnepError, quietly
 from .._inputs import as_count
 from .._kkt.system import KKTSystem
+from .._kkt.units import natural_units
 from .._model.problem import Problem
 from .._run.solution import Solution
 from .._run.solver import Solver, check_options, init
 from .._run.starting import start_vector
-from .._slcp.units import natural_units
 from .._types import Vector
 from .local import LocalModel
-from .verify import verify
+from .verify import passes
 
 _SAME = 1e-5  # distances are relative to the variables' sizes
 _SPACING = 0.01  # between the points that stand for a continuum
@@ -44,7 +44,7 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
         if not point.finite:
             raise GnepError(first.message)
         sizes = natural_units(system.fresh(system.parameters), point).columns[: system.size]
-        found = _Collection(game, sizes[: system.variables])
+        found = _Collection(sizes[: system.variables])
         found.offer(first)
         for solution in _by_weights(game, solver, options, weights, sizes, random):
             found.offer(solution)
@@ -54,9 +54,9 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
 
 
 class _Collection:
-    def __init__(self, game: Problem, sizes: Vector) -> None:
+    def __init__(self, sizes: Vector) -> None:
         self.solutions: list[Solution] = []
-        self._game, self._sizes = game, sizes
+        self._sizes = sizes
         self._seen: list[Vector] = []
         self._from_continua = 0
 
@@ -71,7 +71,7 @@ class _Collection:
         if not isolated and (distance <= _SPACING or self._from_continua >= _MOST_FROM_CONTINUA):
             return
         self._seen.append(solution.x)
-        if verify(self._game, solution).is_equilibrium:
+        if passes(solution):
             self.solutions.append(solution)
             self._from_continua += not isolated
 

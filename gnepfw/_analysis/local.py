@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import GnepError
-from .._kkt.bordered import dense, influence, pad
+from .._kkt.bordered import dense, influence, pad, terms
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
-from .._kkt.verdict import sizes_and_terms
+from .._kkt.units import balance
 from .._lcp.factorization import Solve
+from .._lcp.scaling import column_peaks
 from .._run.solution import Solution
-from .._slcp.subproblem import balance
-from .._types import Mask, Vector
+from .._types import Mask, Matrix, Vector
 
 MOST_WEAK = 12  # the exact tests take 2^this steps
 _SINGULAR = 1e-8
@@ -108,11 +108,23 @@ class LocalModel:
 def _activity(system: KKTSystem, point: Point, size: int) -> tuple[Mask, Mask]:
     """Which unknowns are on a bound, and whose condition is an equation, as far as the solution's accuracy tells."""
     n, magnitudes = system.variables, system.linearization(point).magnitudes
-    sizes, terms = sizes_and_terms(system, point, magnitudes)
+    sizes, totals = _sizes_and_terms(system, point, magnitudes)
     # A multiplier is measured by its share in some player's gradient.
-    shares = influence(magnitudes, pad(1 / terms[:n], size), system.size)
+    shares = influence(magnitudes, pad(1 / totals[:n], size), system.size)
     gaps = np.minimum(point.z - system.lower, system.upper - point.z)
     gaps *= np.concatenate([1 / sizes[:n], shares[n:] + 1e-300])
-    values = np.abs(point.value) / terms
+    values = np.abs(point.value) / totals
     zero = np.clip(1e3 * np.minimum(gaps, values).max(), 1e-10 if system.derivatives.exact else 1e-7, 1e-5)
     return pad(gaps, size, np.inf) <= zero, pad(values, size) <= zero
+
+
+def _sizes_and_terms(system: KKTSystem, point: Point, magnitudes: Matrix) -> tuple[Vector, Vector]:
+    """The size of each unknown, and that of the terms which make up each condition.
+
+    A variable near zero is given a small size, and a smaller one if even that would matter to some condition.
+    """
+    sizes, n = np.abs(point.z), system.variables
+    rows = pad(1 / (1 + terms(magnitudes, sizes) + np.abs(point.value)), magnitudes.shape[0])
+    # Differenced gradients are too noisy for a small size.
+    sizes[:n] += 1 / np.maximum(column_peaks(magnitudes, rows)[:n], 1e3 if system.derivatives.exact else 1.0)
+    return sizes, terms(magnitudes, sizes) + np.abs(point.value) + 1e-300

@@ -137,7 +137,7 @@ def _pack(solution: Solution) -> tuple[Any, ...]:
     """The bare numbers. They travel faster than values by name, and rejoin the caller's own build of the game."""
     _, point, *values = solution._built
     facts = (solution.status, solution.message, solution.residual, solution.second_order)
-    return (point.z, point.value, point.costs), values, (*facts, solution.history, solution.stats)
+    return (point.z, point.value, point.costs), values, (*facts, solution.history, solution.stats, solution.guarantee)
 
 
 def _unpack(system: KKTSystem, point: Any, values: Any, facts: Any) -> Solution:

@@ -25,7 +25,8 @@ FORMAT = 1
 MAX_BYTES = 1_000_000_000
 _ARRAYS = ("decisions", "objectives", "quantities", "parameters", "worst")
 _SECTIONS = (*_ARRAYS, "multipliers", "constraints", "stats", "order")
-_FACTS = ("format", "name", "status", "message", "residual", "second_order")
+_FACTS = ("format", "name", "status", "message", "residual", "second_order", "guarantee")
+_GUARANTEES = ("global", "local", "stationary")
 _HEADER = ["section", "name", "part", "index", "value"]
 _ITERATION = [field.name for field in dataclasses.fields(Iteration) if field.name != "x"]
 
@@ -70,6 +71,10 @@ def from_dict(data: Any, where: str) -> Solution:
             solution.__dict__[key] = reader(data[key])
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
             raise GnepError(f"{where}: the entry {key!r} is missing or damaged") from None
+    # The first release saved no guarantee, and its checks vouch for no more than this.
+    solution.guarantee = (data.get("guarantee") or "stationary") if solution.success else None
+    if solution.guarantee not in (*_GUARANTEES, None):
+        raise GnepError(f"{where}: the entry 'guarantee' is damaged")
     solution._origin = None
     solution.decisions = {name: solution.decisions[name] for name in solution.__dict__.pop("order")}
     solution.x = np.concatenate([np.zeros(0), *map(np.ravel, solution.decisions.values())])
@@ -133,7 +138,7 @@ def _from_csv(text: str, path: object) -> dict[str, Any]:
         for row in reader:
             row += [""] * len(titles)
             section, name, part, index, value = (unquoted(row[column].strip()) for column in columns)
-            if section == "solution" and name in ("name", "status", "message"):
+            if section == "solution" and name in ("name", "status", "message", "guarantee"):
                 data[name] = value
             elif section == "solution" and name == "second_order":
                 data[name] = {"true": True, "false": False, "": None}[value.lower()]

@@ -1,88 +1,125 @@
-"""Holds a differentiator's results against the model's own NumPy functions, once, when it is built."""
+"""Holds a differentiator's results against the model's own NumPy functions."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import GnepError, listing, warn
-from .._model.model import irregular
-from .._types import Vector
+from .._model.model import Model, irregular
+from .._types import Indices, Vector, largest
 from .point import Point
 from .system import KKTSystem, unpriced_point
 
-_SAMPLED_PLAYERS = 12
-_REMEDY = "avoid random numbers, side effects and changing an array through a view, or try another differentiator"
+_SAMPLED_PLAYERS = 12  # the members of a family share their code, so a few speak for all
+_VALUE = 1e-7  # of a value and its terms: a change of data that small leaves six digits of the answer
+_NOISE = 1e-10  # of a value at an ordinary point, or of 1: what is left where large terms cancel
+_SLOPE = 1e-3  # of a slope's terms: central differences are far better than this
+_ROUNDING = 1e-14  # of a value that is differenced
+_AT_BUILD = 1e-3  # of each variable's room: the longer of the two differences
+_SHORTER = 1e-2  # the second difference against the first, and how closely the two must agree
+_FAR = 100  # times a probe's distance: where a player who looks idle near the start is tried again
+_REMEDY = "avoid random numbers and side effects, or try another differentiator"
+
+
+class Mismatch(NamedTuple):
+    label: str
+    kind: str
+    claimed: float
+    actual: float
 
 
 def audit(system: KKTSystem) -> None:
-    """Raise `GnepError` if values or gradients disagree, and warn of objectives that ignore their player."""
-    model, multipliers = system.model, irregular(len(system.pricing), 9)
+    """When a game is built: raise `GnepError` on any disagreement, and warn of objectives that ignore their player."""
+    model = system.model
+    unpriced, mismatch = values_at_probe(system)
+    if unpriced is None:
+        return  # Nothing to compare here; the answer is still checked against the NumPy functions.
+    system.probe = unpriced
+    x, points = unpriced.x, [unpriced]
+    if len(system.pricing):
+        points.append(system.point(np.concatenate([x, irregular(len(system.pricing), 9)])))
+    room = np.minimum(np.minimum(x - model.lower, model.upper - x), np.abs(x))
+    moves = _AT_BUILD * room * irregular(len(x), 8)
+    for player in sampled_players(model).tolist():
+        mismatch = mismatch or compare_slopes(system, player, points, moves * (model.owner == player))
+    if mismatch:
+        label, kind, claimed, actual = mismatch
+        raise GnepError(
+            f"{label}: the differentiator's {kind} is {claimed:.6g} where NumPy gives {actual:.6g}; {_REMEDY}"
+        )
+    _warn_of_idle_players(system, unpriced)
+
+
+def sampled_players(model: Model, most: int = _SAMPLED_PLAYERS) -> Indices:
+    count = model.player_count
+    return np.arange(count) if count <= most else np.arange(most) * (count - 1) // (most - 1)
+
+
+def values_at_probe(system: KKTSystem) -> tuple[Point | None, Mismatch | None]:
+    """The first of the model's probes at which its functions are defined, and any disagreement there."""
+    model = system.model
     for x in model.probes():
         scope = model.scope(x, system.parameters)
         costs, rows = model.costs(scope), model.rows(scope)
         if np.isfinite(costs.sum() + rows.sum()):
-            break
-    else:
-        return  # Nothing to compare here; the answer is still checked against the NumPy functions.
-    unpriced = unpriced_point(system, x)
-    priced = system.point(np.concatenate([x, multipliers])) if len(multipliers) else unpriced
-    for player in disagreements(unpriced.costs, costs):
-        raise _mismatch(model.block_of(player).label, "value", unpriced.costs[player], costs[player])
-    violations = system.pricing.violations(rows)
-    for k in disagreements(priced.violations, violations, np.abs(system.pricing.limit)):
-        label = model.constraint_of(system.pricing.row[k]).label
-        raise _mismatch(label, "value", priced.violations[k], violations[k])
-    count = model.player_count
-    stride = -(-count // _SAMPLED_PLAYERS)
-    for player in sorted({*range(0, count, stride), count - 1}):
-        _check_gradient(system, player, unpriced, priced)
-    _warn_of_idle_players(system, unpriced)
+            point = unpriced_point(system, x)
+            system.noise = _NOISE * min(np.abs(np.concatenate([costs, rows])).max(), 1.0)
+            return point, compare_values(system, point, costs, rows)
+    return None, None
 
 
-def disagreements(claimed: Vector, actual: Vector, scale: Vector | float = 0.0) -> list[int]:
-    tolerance = 1e-6 * (np.abs(actual) + scale) + 1e-9 * (1 + np.abs(actual).max(initial=0))
-    result: list[int] = (~(np.abs(claimed - actual) <= tolerance)).nonzero()[0].tolist()
-    return result
+def compare_values(
+    system: KKTSystem, point: Point, costs: Vector, rows: Vector, sizes: Callable[[], Vector] | None = None
+) -> Mismatch | None:
+    """`costs` and `rows` are NumPy's. `sizes` gives those of the terms of each cost, then of each condition."""
+    model, pricing = system.model, system.pricing
+    claimed, actual = point.costs, costs
+    if len(pricing.row):
+        claimed = np.concatenate([claimed, pricing.limit - pricing.sign * point.value[system.variables :]])
+        actual = np.concatenate([costs, rows[pricing.row]])
+    error = np.abs(claimed - actual) - _NOISE * np.abs(actual)
+    if largest(error) <= system.noise:
+        return None
+    allowed = system.noise + (_VALUE * sizes() if sizes else _VALUE * np.abs(actual) + _NOISE * largest(np.abs(actual)))
+    allowed[len(costs) :] += _ROUNDING * np.abs(pricing.limit)
+    agrees = error <= allowed
+    if agrees.all():
+        return None
+    k = int(agrees.argmin())
+    if k < len(costs):
+        return Mismatch(model.block_of(k).label, "value", *(model.senses[k] * v[k] for v in (claimed, actual)))
+    return Mismatch(model.constraint_of(pricing.row[k - len(costs)]).label, "value", claimed[k], actual[k])
 
 
-def _mismatch(label: str, what: str, claimed: float, actual: float) -> GnepError:
-    return GnepError(f"{label}: the differentiator's {what} is {claimed:.6g} where NumPy gives {actual:.6g}; {_REMEDY}")
-
-
-def _check_gradient(system: KKTSystem, player: int, unpriced: Point, priced: Point) -> None:
-    """Compare slopes along one direction in the player's variables: of its cost, then its Lagrangian."""
-    model, pricing, x = system.model, system.pricing, priced.x
-    own = slice(model.offsets[player], model.offsets[player + 1])
-    room = np.minimum(np.minimum(x[own] - model.lower[own], model.upper[own] - x[own]), np.abs(x[own]))
-    direction = room * irregular(len(room), 8)
-    prices = np.bincount(pricing.row, pricing.felt_by(player) * pricing.sign * priced.multipliers, len(model.row_lower))
-    objective = [model.block_of(player)]
-    held = [block for block in model.constraints.values() if prices[block.rows].any()]
+def compare_slopes(system: KKTSystem, player: int, points: list[Point], move: Vector) -> Mismatch | None:
+    """The slope of a player's Lagrangian along a move of its own, at points that differ only in their multipliers."""
+    model, pricing, x = system.model, system.pricing, points[0].x
+    felt, objective = pricing.felt_by(player) * pricing.sign, [model.block_of(player)]
+    prices = np.array([np.bincount(pricing.row, felt * point.multipliers, len(model.row_lower)) for point in points])
+    held = [block for block in model.constraints.values() if prices[-1, block.rows].any()]
 
     def measure(step: float) -> tuple[Vector, Vector]:
-        ends = []
-        for signed in (step, -step):
-            moved = x.copy()
-            moved[own] += signed * direction
-            scope = model.scope(moved, system.parameters)
-            cost = model.costs(scope, objective)[player]
-            ends.append((cost, cost + prices @ model.rows(scope, held) if held else cost))
-        ahead, behind = np.array(ends)
-        return (ahead - behind) / (2 * step), 1e-14 * np.abs(ahead) / step
+        scopes = [model.scope(x + signed * move, system.parameters) for signed in (step, -step)]
+        ahead, behind = (model.costs(scope, objective)[player] + prices @ model.rows(scope, held) for scope in scopes)
+        return (ahead - behind) / (2 * step), _ROUNDING * np.abs(ahead) / step
 
-    terms = np.array([unpriced.value[own], priced.value[own]]) * direction
+    terms = np.array([point.stationarity for point in points]) * move
     claimed = terms.sum(axis=1)
-    slope, noise = measure(1e-5)
+    slope, noise = measure(_SHORTER)
     error = np.abs(slope - claimed)
-    wrong = ~(error <= 1e-3 * np.abs(terms).sum(axis=1) + noise)
+    wrong = ~(error <= _SLOPE * np.abs(terms).sum(axis=1) + noise)
     if not wrong.any():
-        return
+        return None
     # A kink or rounding also gives a mismatch, but not the same one at two step lengths.
-    wrong &= (np.abs(measure(1e-3)[0] - slope) < 0.01 * error) & (slope != 0)
-    if wrong.any():
-        which = int(wrong.argmax())
-        label = f"the constraints of player {model.player_name(player)!r}" if which else objective[0].label
-        raise _mismatch(label, "slope", claimed[which], slope[which])
+    wrong &= (np.abs(measure(1.0)[0] - slope) < _SHORTER * error) & (slope != 0)
+    if not wrong.any():
+        return None
+    which, length = int(wrong.argmax()), float(np.linalg.norm(move))
+    label = f"the constraints of player {model.player_name(player)!r}" if which else objective[0].label
+    return Mismatch(label, "slope", claimed[which] / length, slope[which] / length)
 
 
 def _warn_of_idle_players(system: KKTSystem, unpriced: Point) -> None:
@@ -91,7 +128,7 @@ def _warn_of_idle_players(system: KKTSystem, unpriced: Point) -> None:
     if moving.all():
         return
     for x in model.probes():
-        far = (x + 100 * (x - model.start)).clip(model.lower, model.upper)
+        far = (x + _FAR * (x - model.start)).clip(model.lower, model.upper)
         moving += np.bincount(model.owner, unpriced_point(system, far).stationarity != 0)
     idle = dict.fromkeys(model.block_of(player).player.name for player in (moving == 0).nonzero()[0])
     if idle:

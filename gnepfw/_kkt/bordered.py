@@ -65,6 +65,12 @@ def extend(matrix: Matrix, vector: Vector, diagonal: float = -1.0) -> Vector:
     return full
 
 
+def terms(magnitudes: Matrix, sizes: Vector) -> Vector:
+    """The size of the terms that make up each condition, if the unknowns have these sizes."""
+    result: Vector = magnitudes.dot(extend(magnitudes, sizes, 1.0))[: len(sizes)]
+    return result
+
+
 def influence(magnitudes: Matrix, rows: Vector, size: int) -> Vector:
     """Each unknown's largest effect on a weighted row, directly or through helpers. Overwrites their weights."""
     peaks = column_peaks(magnitudes, rows)

@@ -2,116 +2,77 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._lcp.factorization import diagonal_lu
 from .._types import Indices, Mask, Matrix, Vector
 from .system import KKTSystem
 
-_MOST_ENTRIES = 30_000_000
+_MOST_ENTRIES = 30_000_000  # about a gigabyte while they are being sorted
 Triplets = tuple[Indices, Indices, Vector]
 
 
-@dataclass(frozen=True, eq=False)
-class DenseBlocks:
-    """The block-diagonal `hessian`, and the gradients of the constraints that each player feels."""
+class Normals(NamedTuple):
+    """A row for each multiplier and each player who feels it: the gradient of its room in that player's variables."""
 
-    system: KKTSystem
-    hessian: Matrix
-    normals: Matrix
-
-    def of(self, player: int, free: Indices, binding: Mask) -> tuple[Vector, Vector]:
-        """One player's Hessian and binding normals, in some of its variables."""
-        felt = binding & (self.system.pricing.felt_by(player) != 0)
-        return self.hessian[free][:, free], self.normals[felt][:, free]
-
-    def suspects(self, movable: Mask, binding: Mask) -> list[int]:
-        """The players that a quick test cannot show to be convex."""
-        doubtful = movable & (2 * self.hessian.diagonal() < (1 - 1e-9) * (np.abs(self.hessian) @ movable))
-        return sorted(set(self.system.model.owner[doubtful].tolist()))
-
-
-@dataclass(frozen=True, eq=False)
-class SparseBlocks:
-    """The same, with one row of `normals` for each multiplier and player who feels it."""
-
-    owner: Indices
-    hessian: Matrix
-    normals: Matrix
+    matrix: Matrix
     multiplier: Indices
     player: Indices
 
-    def of(self, player: int, free: Indices, binding: Mask) -> tuple[Vector, Vector]:
-        felt = ((self.player == player) & binding[self.multiplier]).nonzero()[0]
-        return self.hessian[free][:, free].toarray(), self.normals[felt][:, free].toarray()
 
-    def suspects(self, movable: Mask, binding: Mask) -> list[int]:
-        """The players that a quick test cannot show to be convex along their binding constraints."""
-        hessian, size = self.hessian, len(movable)
-        diagonal, reach = hessian.diagonal(), abs(hessian) @ movable
-        doubtful = movable & (2 * diagonal < (1 - 1e-9) * reach)
-        if not doubtful.any():
-            return []
-        kept = (movable & np.isin(self.owner, self.owner[doubtful])).nonzero()[0]
-        peaks = np.zeros(size)
-        np.maximum.at(peaks, self.owner[kept], reach[kept])
-        units = sparse.csr_array(
-            (np.maximum(reach[kept], 1e-3 * peaks[self.owner[kept]]) ** -0.5, (kept, np.arange(len(kept)))),
-            shape=(size, len(kept)),
-        )
-        narrow = np.diff(self.normals.indptr) <= 300
-        normals = self.normals[(binding[self.multiplier] & narrow).nonzero()[0]] @ units
-        weights = sparse.diags_array(1e5 / (normals.power(2).sum(axis=1) + 1e-300))
-        # Positive definite with a large penalty on the normals means positive definite along them.
-        test = units.T @ hessian @ units + normals.T @ weights @ normals + 1e-8 * sparse.eye_array(len(kept))
-        try:
-            lu = diagonal_lu(test.tocsc(), "MMD_AT_PLUS_A")
-            failed = kept[(lu.U.diagonal()[lu.perm_c] <= 0) | (lu.perm_r != lu.perm_c)]
-        except RuntimeError:
-            failed = kept
-        players: list[int] = np.unique(self.owner[failed]).tolist()
-        return players
+def own_hessians(system: KKTSystem, matrix: Matrix) -> Matrix | None:
+    """Each player's Hessian of its Lagrangian, as one block-diagonal matrix. None if it is too large to hold."""
+    n, owner = system.variables, system.model.owner
+    if isinstance(matrix, np.ndarray):
+        return matrix[:n, :n] * (owner[:, None] == owner)
+    entries = _own_entries(system, matrix, system.is_variable > 0)
+    return None if entries is None else sparse.csc_array((entries[2], entries[:2]), shape=(n, n))
 
 
-OwnBlocks = DenseBlocks | SparseBlocks
-
-
-def own_blocks(system: KKTSystem, matrix: Matrix) -> OwnBlocks | None:
-    """None if helper unknowns would make the blocks too large to hold."""
+def own_normals(system: KKTSystem, matrix: Matrix, chosen: Mask) -> Normals | None:
+    """Those of the chosen multipliers. None if they are too large to hold."""
     n, owner, count = system.variables, system.model.owner, system.model.player_count
     if isinstance(matrix, np.ndarray):
-        return DenseBlocks(system, matrix[:n, :n] * (owner[:, None] == owner), matrix[n:, :n])
+        felt = np.logical_or.reduceat(matrix[:n, n:] * chosen != 0, system.model.offsets[:-1])
+        player, multiplier = felt.nonzero()
+        return Normals(matrix[n + multiplier, :n] * (player[:, None] == owner), multiplier, player)
+    entries = _own_entries(system, matrix, np.concatenate([np.zeros(n, bool), chosen]))
+    if entries is None:
+        return None
+    rows, columns, values = entries
+    shares = np.vstack([np.ones(count), system.pricing.weights])
+    felt = shares[np.maximum(system.pricing.holder[rows - n] - count + 1, 0), owner[columns]] != 0
+    keys, slots = np.unique((rows[felt] - n) * count + owner[columns[felt]], return_inverse=True)
+    normals = sparse.csc_array((values[felt], (slots, columns[felt])), shape=(len(keys), n))
+    return Normals(normals, keys // count, keys % count)
+
+
+def _own_entries(system: KKTSystem, matrix: Matrix, wanted: Mask) -> Triplets | None:
+    """In the wanted rows, the entries for the variables of whoever holds the row. Repeats add up."""
+    n, owner, count = system.variables, system.model.owner, system.model.player_count
     stop = matrix.indptr[n]
     rows, values = matrix.indices[:stop].astype(np.intp), matrix.data[:stop]
     columns = np.arange(n).repeat(np.diff(matrix.indptr[: n + 1]))
     # Whose row it is: a variable's owner, a multiplier's holder, or above `count` for a common one.
-    holder = np.concatenate([owner, system.pricing.holder, np.full(matrix.shape[0] - system.size, -1)])
-    mine = (holder[rows] == owner[columns]) | (holder[rows] >= count)
-    rows, columns, values = rows[mine], columns[mine], values[mine]
-    if matrix.shape[0] > system.size:
-        indirect = _through_helpers(system, matrix, holder)
-        if indirect is None:
-            return None
-        rows, columns = np.concatenate([rows, indirect[0]]), np.concatenate([columns, indirect[1]])
-        values = np.concatenate([values, indirect[2]])
-    top = rows < n
-    hessian = sparse.csr_array((values[top], (rows[top], columns[top])), shape=(n, n))
-    rows, columns, values = rows[~top], columns[~top], values[~top]
-    shares = np.vstack([np.ones(count), system.pricing.weights])
-    felt = shares[np.maximum(holder[rows] - count + 1, 0), owner[columns]] != 0
-    keys, slots = np.unique((rows[felt] - n) * count + owner[columns[felt]], return_inverse=True)
-    normals = sparse.csr_array((values[felt], (slots, columns[felt])), shape=(len(keys), n))
-    return SparseBlocks(owner, hessian, normals, keys // count, keys % count)
+    holder = np.full(matrix.shape[0], -1)
+    holder[: system.size] = np.where(wanted, np.concatenate([owner, system.pricing.holder]), -1)
+    mine = ((holder[rows] == owner[columns]) | (holder[rows] >= count)) & (values != 0)
+    direct = rows[mine], columns[mine], values[mine]
+    if matrix.shape[0] == system.size:
+        return direct
+    indirect = _through_helpers(system, matrix, holder)
+    if indirect is None:
+        return None
+    return np.r_[direct[0], indirect[0]], np.r_[direct[1], indirect[1]], np.r_[direct[2], indirect[2]]
 
 
 def _through_helpers(system: KKTSystem, matrix: Matrix, holder: Indices) -> Triplets | None:
     """The own-block entries of B (I - D)^-1 C, without forming the others."""
     n, size, owner, count = system.variables, system.size, system.model.owner, system.model.player_count
     chain = sparse.tril(matrix[size:, size:], -1, format="csr")
-    left = term = sparse.csr_array(matrix[:size, size:])
+    left = term = sparse.csr_array(sparse.diags_array(1.0 * (holder[:size] >= 0)) @ matrix[:size, size:])
     right = sparse.coo_array(matrix[size:, :n])
     # Only helpers that lead to a variable matter; the others can be very many.
     leads = np.bincount(right.row, minlength=chain.shape[0]) > 0

@@ -51,6 +51,9 @@ class KKTSystem:
         self.is_variable: Vector = pad(np.ones(model.size), self.size)
         self.is_multiplier: Vector = 1 - self.is_variable
         self._is_inequality: Vector = np.concatenate([np.zeros(model.size), ~pricing.equality])
+        # Left by the audit: an ordinary point at the model's own parameters, and the rounding error of values there.
+        self.probe: Point | None = None
+        self.noise = 0.0
         self._factorizer = Factorizer()
         self._reset(model.parameters)
 
@@ -61,7 +64,7 @@ class KKTSystem:
             value, costs = self.derivatives.evaluate(z, self.parameters)
             if value.shape != (self.size,):
                 raise ValueError(f"H has shape {value.shape}, not ({self.size},)")
-        except GnepError:
+        except (GnepError, MemoryError):
             raise
         except Exception as error:
             raise _differentiator_failed(error) from error
@@ -105,7 +108,7 @@ class KKTSystem:
 
     def linearization(self, point: Point) -> Linearization:
         latest = self.latest
-        if latest is None or not (self.affine or latest.z is point.z):
+        if latest is None or not (self.affine or latest.z is point.z or (latest.z == point.z).all()):
             matrix = self._evaluate_jacobian(point.z)
             if not _is_finite(matrix):
                 # Fractional powers have infinite curvature on their bound: take it from just inside.
@@ -140,7 +143,7 @@ class KKTSystem:
             matrix: Any = self.derivatives.jacobian(z, self.parameters)
             if not matrix.shape[0] == matrix.shape[1] >= self.size:
                 raise ValueError(f"the Jacobian has shape {matrix.shape} for {self.size} unknowns")
-        except GnepError:
+        except (GnepError, MemoryError):
             raise
         except Exception as error:
             raise _differentiator_failed(error) from error

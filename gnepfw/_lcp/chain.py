@@ -100,6 +100,8 @@ class Chain:
             iterations, duals = int(result.iterations), result.duals
             if status is LCPStatus.INEXACT and np.shape(duals or ()) != (2, lcp.size):
                 raise GnepError("an inexact result needs its duals")
+        except MemoryError:
+            raise
         except Exception as error:
             return _fault(name, lcp, f"raised {type(error).__name__}: {error}")
         if not np.isfinite(z).all():

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from .._types import Indices, Mask, Matrix, Vector
@@ -83,6 +84,9 @@ class _SparsePlan:
         arrays = (data, self._rows.astype(np.intc), self._starts.copy())
         reordered = sparse.csc_array(arrays, shape=(size, size))
         reordered.eliminate_zeros()
+        # SuperLU can crash the process on a matrix whose pattern alone makes it singular.
+        if not data[self._diagonal_slots].all() and structural_rank(reordered) < size:
+            return None
         lu = _with_diagonal_pivots(reordered) or _with_row_pivots(reordered)
         if lu is None:
             return None
@@ -98,7 +102,19 @@ class _SparsePlan:
 
 def diagonal_lu(matrix: Matrix, ordering: str) -> Any:
     """SuperLU with pivots on the diagonal, set up for very sparse factors. Raises RuntimeError if singular."""
-    return splu(matrix, ordering, diag_pivot_thresh=0, panel_size=1, relax=1, options={"SymmetricMode": True})
+    return _superlu(matrix, ordering, diag_pivot_thresh=0, panel_size=1, relax=1, options={"SymmetricMode": True})
+
+
+def _superlu(matrix: Matrix, ordering: str, **options: Any) -> Any:
+    try:
+        return splu(matrix, ordering, **options)
+    except (RuntimeError, SystemError) as error:
+        # SuperLU reports some failed allocations as if the matrix were at fault.
+        if "alloc" in str(error).lower() or "invalid arguments" in str(error):
+            raise MemoryError(
+                f"a sparse factorization of {matrix.shape[0]:,} unknowns does not fit in memory"
+            ) from None
+        raise
 
 
 def _with_diagonal_pivots(matrix: Matrix) -> Any:
@@ -115,7 +131,7 @@ def _with_diagonal_pivots(matrix: Matrix) -> Any:
 
 def _with_row_pivots(matrix: Matrix) -> Any:
     try:
-        return splu(matrix, "COLAMD", diag_pivot_thresh=0.01)
+        return _superlu(matrix, "COLAMD", diag_pivot_thresh=0.01)
     except RuntimeError:
         return None
 

@@ -23,14 +23,18 @@ class Scaling(NamedTuple):
 
     def apply(self, lcp: LCP) -> LCP:
         rows, columns = self
-        M = lcp.M
-        if isinstance(M, np.ndarray):
-            scaled = M * columns
-            scaled *= rows[:, None]
-        else:
-            data = M.data * rows[M.indices] * columns.repeat(M.indptr[1:] - M.indptr[:-1])
-            scaled = sparse.csc_array((data, M.indices, M.indptr), shape=M.shape)
-        return LCP(scaled, lcp.q * rows, lcp.lower / columns, lcp.upper / columns, lcp._factorizer)
+        matrix = scaled(lcp.M, rows, columns)
+        return LCP(matrix, lcp.q * rows, lcp.lower / columns, lcp.upper / columns, lcp._factorizer)
+
+
+def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
+    """`diag(rows) @ matrix @ diag(columns)`, dense or CSC."""
+    if isinstance(matrix, np.ndarray):
+        result = matrix * columns
+        result *= rows[:, None]
+        return result
+    data = matrix.data * rows[matrix.indices] * columns.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+    return sparse.csc_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def column_peaks(magnitudes: Matrix, rows: Vector) -> Vector:

@@ -59,7 +59,7 @@ class Scope:
         """Run one of the model's functions, naming it in any error."""
         try:
             return function(self)
-        except FunctionError:
+        except (FunctionError, MemoryError):
             raise
         except GnepError as error:
             raise FunctionError(f"{what}: {error}") from error

@@ -12,6 +12,12 @@ from .layout import Report, Table, entries, entry_label, shortened
 if TYPE_CHECKING:
     from .._run.solution import Solution
 
+_GUARANTEES: dict[str | None, str] = {
+    "global": "A global equilibrium: every player's problem is convex.",
+    "local": "A local equilibrium: no player gains by a small move. `verify` tries large ones.",
+    "stationary": "A stationary point: it is not known whether each player is at a minimum.",
+}
+
 
 def report(solution: Solution) -> Report:
     count = solution.stats.iterations
@@ -19,7 +25,8 @@ def report(solution: Solution) -> Report:
     players = sum(np.size(value) for value in solution.objectives.values())
     return Report(
         f"{headline}, residual {solution.residual:.1e}",
-        "" if solution.success and solution.second_order else f"{solution.message[:1].upper()}{solution.message[1:]}.",
+        _GUARANTEES.get(solution.guarantee, ""),
+        "" if solution.guarantee in ("global", "local") else f"{solution.message[:1].upper()}{solution.message[1:]}.",
         shortened(("player", "decision", "objective"), _players(solution), players),
         shortened(("quantity", "value"), solution.quantities.items(), len(solution.quantities)),
         _binding(solution),

@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 
 from .._errors import GnepError, PluginError
-from .._kkt.audit import disagreements
-from .._kkt.curvature import check_curvature
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
-from .._kkt.verdict import Judge
-from .._types import Vector, largest
+from .._types import Vector
+from .._verdict.agreement import require_agreement
+from .._verdict.judge import Judge
+from .._verdict.minimum import Finding, check_minimum
+from .._verdict.nudge import Nudge
+from .._verdict.prices import runaway_price
 from .algorithm import Algorithm, Run, Step
 from .clock import Clock, TimeUp
-from .explain import explain_failure, explain_undefined, worst_condition
+from .explain import Evidence, explain_failure, explain_undefined, worst_condition
 from .solution import Origin, Solution
 from .starting import first_point
 from .status import Failure, Iteration, Stats, Status
 
-_KEEP_X_UP_TO = 10_000
-_MOST_ESCAPES = 8
+_KEEP_X_UP_TO = 10_000  # variables, so that a long history stays within 80 MB
+_MOST_ESCAPES = 8  # the first four try ever slower descents, and the others new random starts
+_NEARLY_EXACT = 1e-12  # of the first residual: about what rounding leaves
 _LONG_RUN = 100  # iterations after which the limit is no longer the news, but why it was reached
 
 
@@ -55,8 +58,8 @@ class Attempt:
         self.memory = memory
         self._algorithm, self._limits, self._observers, self._warm = algorithm, limits, observers, warm
         self._steps: Iterator[Step] | None = None
-        self._second_order: bool | None = None
-        self._saddles: list[tuple[Point, str]] = []
+        self._guarantee: str | None = None
+        self._refusals: list[tuple[Point, Failure]] = []  # KKT points at which some player is not at a minimum
         self._certified: tuple[Origin, float] | None = None
         self.z = z  # the last iterate
         self._best: Point | None = None
@@ -92,7 +95,9 @@ class Attempt:
         lcp_iterations = sum(row.lcp_iterations for row in self.history)
         counts = (max(len(self.history) - 1, 0), system.gradient_evaluations, system.hessian_evaluations)
         stats = Stats(*counts, lcp_iterations, build_time, self.clock.elapsed, system.derivative_time)
-        return Solution(origin, self.status, message, residual, self._second_order, self.history.copy(), stats)
+        second_order = False if self.status is Status.SADDLE else self._guarantee in ("global", "local") or None
+        history = self.history.copy()
+        return Solution(origin, self.status, message, residual, second_order, history, stats, self._guarantee)
 
     def _begin(self) -> None:
         self._last = self._best = self._start = self._farthest = first_point(self.system, self.z)
@@ -154,49 +159,62 @@ class Attempt:
         """Judge the point afresh: nothing that an algorithm could have touched is taken on trust."""
         system = self.system
         point = system.point(system.clip(z))
-        if not self._judge.passes(point):
+        answer = self._judge.settled(point, self._farthest)
+        if answer is None:
             return
         origin = self._origin(point)
         if not math.isfinite(origin.costs.dot(origin.costs) + origin.rows.dot(origin.rows)):
             return
-        actual = system.pricing.violations(origin.rows)
-        if len(actual) and largest(np.abs(actual - point.violations)) > self._limits.tol:
-            for k in disagreements(point.violations, actual, np.abs(system.pricing.limit)):
-                label = system.model.constraint_of(system.pricing.row[k]).label
-                raise PluginError(f"the differentiator's value for {label} is not what NumPy computes")
-        self._second_order, player, better = check_curvature(system, point, self._judge.nearby(point), self._start)
-        if better is None:
-            self._certified = (origin, self._judge.residual(point))
-            self._stop(Status.SOLVED, self._success_message(point))
+        nudged = Nudge(system, answer)
+        if not system.affine and nudged.is_wild.any() and runaway_price(system, point):
             return
-        message = (
-            f"the first-order conditions hold, but player {system.model.player_name(player)!r} is at a maximum "
-            "or saddle of its own problem and can gain by moving, so this is no equilibrium; start elsewhere"
-        )
-        self._saddles.append((point, message))
-        self._steps = self._algorithm._escape(self._run(better, True), len(self._saddles))
-        if self._steps is None or len(self._saddles) > _MOST_ESCAPES:
-            self._give_up(Status.SADDLE, message)
+        require_agreement(system, answer, nudged, origin.costs, origin.rows)
+        finding = check_minimum(system, answer, nudged, self._limits.tol, self.clock.check)
+        if finding.guarantee is None:
+            self._escape(point, finding)
+        else:
+            self._certified, self._guarantee = (origin, self._judge.residual(point)), finding.guarantee
+            self._stop(Status.SOLVED, self._success_message(point, finding.note))
 
-    def _success_message(self, point: Point) -> str:
+    def _escape(self, point: Point, finding: Finding) -> None:
+        name = self.system.model.player_name(finding.player)
+        if finding.on_plateau:
+            failure = Failure(
+                Status.DIVERGED,
+                f"player {name!r} is on a plateau, where the slope of its objective is lost to rounding, so this "
+                "is no equilibrium; start where the objective still responds, or bound the decisions",
+            )
+        else:
+            failure = Failure(
+                Status.SADDLE,
+                f"the first-order conditions hold, but player {name!r} is at a maximum or saddle of its own "
+                "problem, or on a flat stretch, and can gain by moving, so this is no equilibrium; start elsewhere",
+            )
+        self._refusals.append((point, failure))
+        self._steps = self._algorithm._escape(self._run(finding.better or self._start, True), len(self._refusals))
+        if self._steps is None or len(self._refusals) > _MOST_ESCAPES:
+            self._give_up(*failure)
+
+    def _success_message(self, point: Point, note: str) -> str:
         message = f"the KKT conditions hold to {self._limits.tol:g}"
         if point.residual > self._limits.tol:
             message += f", apart from rounding error of up to {point.residual:.1e} in very large terms"
-        if self._second_order is None:
-            message += "; the game is too large for the second-order check"
-        return message
+        return f"{message}; {note}" if note else message
 
     def _give_up(self, status: Status, message: str, *, investigate: bool = True) -> None:
-        if self._saddles:
-            status, (self._best, message) = Status.SADDLE, self._saddles[0]
-        self._second_order = False if self._saddles else None
-        if self._best is not None and self._limits.tol < self._best.residual < 1e-12 * self._start.residual:
-            message += f". The residual reached {self._best.residual:.1e}, so tol may be too tight for this game"
+        best = self._best or self._start
+        if self._refusals:
+            best, (status, message) = self._refusals[0]
+        elif best.residual <= self._limits.tol:
+            message += f". The residual reached {best.residual:.1e}, but the next Newton step is not negligible"
+        elif best.residual < _NEARLY_EXACT * self._start.residual:
+            message += f". The residual reached {best.residual:.1e}, so tol may be too tight for this game"
+        elif investigate:
+            message += f". {worst_condition(self.system, best)}"
+        self._best = best
         if investigate:
-            evidence = (self._start, self._best or self._start, self._farthest)
-            if status is not Status.SADDLE and self._best is not None and self._best.residual > 1e-5:
-                message += f". {worst_condition(self.system, self._best)}"
-            status, message = explain_failure(self.system, *evidence, self.clock.check) or (status, message)
+            evidence = Evidence(self._start, best, self._farthest, bool(self._refusals))
+            status, message = explain_failure(self.system, evidence, Failure(status, message), self.clock.check)
         self._stop(status, message)
 
     def _stop(self, status: Status, message: str) -> None:

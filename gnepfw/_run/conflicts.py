@@ -3,78 +3,127 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._errors import listing
-from .._kkt.bordered import extend
+from .._kkt.bordered import terms
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem, unpriced_point
 from .._lcp.factorization import Factorizer
 from .._lcp.scaling import reciprocal
-from .._types import Vector
+from .._model.samples import scattered
+from .._types import Mask, Vector
+
+_LARGEST_FOR_MORE_STARTS = 2000  # unknowns; each start costs dozens of factorizations
+_NAMED_ROWS, _NAMED_BOUNDS = 1e-2, 1e-3  # of the largest share in the conflict: smaller ones are not named
+_FEASIBLE = 1e-7  # both as stated and over a row's slopes, as the solver's own default asks
+_ROUNDING = 1e-12  # of the largest variable
+_MOST_WEIGHT, _TINY_ROW = 1e12, 1e3  # a flat row's weight is capped; beyond the second, only its own units count
+_MOST_STEPS = 100
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-12, 1e10  # of Levenberg and Marquardt's steps
+_UNDAMPED, _NO_PROGRESS = 1e-9, 1e-10  # a full step that gains only this share has found the minimum
+_GRADIENT_DAMPING = 1e14  # so large that the step is the gradient, scaled
+_DISTANCES = 10.0 ** np.arange(-2, 31, 2)  # in sizes: at which a certificate is tried, since units are unknown
+_DIRECTIONS = 4  # irregular ones, both ways, besides that of steepest descent
+_CANCELLED, _CANCELLED_IF_CURVED = 1e-8, 1e-4  # of a certificate's terms: how well its weights are known
 
 
-def find_conflict(system: KKTSystem, starts: list[Point], checkpoint: Callable[[], None]) -> str | None:
-    """A message naming the conflict, if the violation has a positive minimum from every start tried."""
+class Conflict(NamedTuple):
+    """`is_certified` if a weighted sum of the named violations was positive wherever it was tried."""
+
+    message: str
+    is_certified: bool
+
+
+class _Minimum(NamedTuple):
+    merit: float  # infinite if no minimum was reached
+    point: Point
+    errors: Vector  # each condition's weighted violation
+    weights: Vector
+    gradient: Vector
+    free: Mask  # the variables that no bound keeps from going downhill
+
+
+def find_conflict(system: KKTSystem, starts: list[Point], checkpoint: Callable[[], None]) -> Conflict | None:
+    """None unless the violation has a positive minimum from every start tried."""
     if not len(system.pricing):
         return None
-    model, results = system.model, []
-    others = list(model.probes())[-2:] if system.size < 2000 else []
-    for x in [*(point.x for point in starts), *others]:
+    model, minima = system.model, []
+    others = list(model.probes())[-2:] if system.size < _LARGEST_FOR_MORE_STARTS else []
+    for x in [*(point.x for point in dict.fromkeys(starts)), *others]:
         point = unpriced_point(system, x)
         if point.finite:
-            results.append(_least_violation(system, point, checkpoint))
-            if results[-1] is None:
+            if (minimum := _least_violation(system, point, checkpoint)) is None:
                 return None
-    settled = [result for result in results if result is not None and result[0] < np.inf]
-    if not settled:
+            minima.append(minimum)
+    least = min(minima, key=lambda minimum: minimum.merit, default=None)
+    if least is None or least.merit == np.inf:
         return None
-    _, errors, pull = min(settled, key=lambda result: result[0])
-    rows = np.unique(system.pricing.row[np.abs(errors) > 1e-2 * np.abs(errors).max()])
-    held = (pull > 1e-3 * max(pull.max(), np.abs(errors).max() / len(pull))).nonzero()[0]
+    errors, pull = np.abs(least.errors), np.abs(least.gradient) * ~least.free
+    rows = np.unique(system.pricing.row[errors > _NAMED_ROWS * errors.max()])
+    held = (pull > _NAMED_BOUNDS * max(pull.max(), errors.max() / len(pull))).nonzero()[0]
     names = f"constraint{'s' * (len(rows) > 1)} {listing(map(model.row_name, rows))}"
     within = f" within the bounds of {listing(map(model.variable_name, held))}" if len(held) else ""
+    if not _certifies(system, least, checkpoint):
+        return Conflict(f"No point was found that satisfies {names}{within}, though there may be one", False)
     verb = "cannot hold" if system.affine else "could not be made to hold"
-    return f"{names} {verb}{' together' * (len(rows) > 1)}{within}; relax a limit, or remove a constraint"
+    return Conflict(
+        f"{names} {verb}{' together' * (len(rows) > 1)}{within}; relax a limit, or remove a constraint", True
+    )
 
 
-def _least_violation(
-    system: KKTSystem, point: Point, checkpoint: Callable[[], None]
-) -> tuple[float, Vector, Vector] | None:
-    """None at a feasible point. Otherwise the minimum (infinite if none was reached), each condition's
-    violation there, and how hard each variable is pressed against its bound."""
-    n, size, equality = system.variables, system.size, system.pricing.equality
-    magnitudes = system.linearization(point).magnitudes
-    weights = reciprocal((magnitudes @ extend(magnitudes, system.is_variable, 1.0))[n:size]).clip(max=1e12)
+def _certifies(system: KKTSystem, least: _Minimum, checkpoint: Callable[[], None]) -> bool:
+    """Farkas's test: at a feasible point, the violations weighted as at their minimum could not sum above zero."""
+    prices, n = least.errors * least.weights, system.variables
+    downhill = -least.gradient * least.free
+    directions = [downhill * reciprocal(np.abs(downhill).max(keepdims=True))]
+    directions += [sign * scattered(n, salt) for salt in range(_DIRECTIONS) for sign in (1, -1)]
+    cancelled = _CANCELLED if system.affine else _CANCELLED_IF_CURVED
+    for direction in directions[: 1 if system.affine else None]:
+        checkpoint()
+        for distance in _DISTANCES:
+            there = system.moved(least.point, distance * (1 + np.abs(least.point.x).max()) * direction)
+            parts = (prices * there.violations)[prices != 0]
+            if parts.sum() <= -cancelled * np.abs(parts).sum():
+                return False
+    return True
+
+
+def _least_violation(system: KKTSystem, point: Point, checkpoint: Callable[[], None]) -> _Minimum | None:
+    """None at a feasible point."""
+    n, equality = system.variables, system.pricing.equality
+    weights = reciprocal(terms(system.linearization(point).magnitudes, system.is_variable)[n:]).clip(max=_MOST_WEIGHT)
 
     def violations(at: Point) -> Vector:
         scaled: Vector = weights * np.where(equality, at.violations, np.maximum(at.violations, 0.0))
         return scaled
 
-    errors, damping = violations(point), 1e-3
-    for _ in range(100):
+    errors, damping = violations(point), _FIRST_DAMPING
+    for _ in range(_MOST_STEPS):
         merit = float(errors @ errors)
-        if (np.abs(errors) <= 1e-7 * np.minimum(weights, 1e3)).all() or merit <= (1e-12 * np.abs(point.x).max()) ** 2:
+        holds = np.abs(errors) <= _FEASIBLE * np.minimum(weights, _TINY_ROW)
+        if holds.all() or merit <= (_ROUNDING * np.abs(point.x).max()) ** 2:
             return None
         normals = _Normals(system, point, weights * (equality | (errors != 0)))
         gradient = normals.transposed_times(errors)
         free = np.where(gradient > 0, point.x > system.lower[:n], point.x < system.upper[:n])
+        minimum = _Minimum(merit, point, errors, weights, gradient, free)
         while True:
             checkpoint()
-            step = normals.damped_step(errors, free, damping)
-            trial = system.point(system.clip(np.concatenate([point.x + step, point.multipliers])))
+            trial = system.moved(point, normals.damped_step(errors, free, damping))
             reached = violations(trial)
             if trial.finite and reached @ reached < merit:
                 break
             damping *= 10
-            if damping > 1e10:
-                return merit, errors, np.abs(gradient) * ~free
-        if damping < 1e-9 and reached @ reached > (1 - 1e-10) * merit:
-            return merit, errors, np.abs(gradient) * ~free
-        point, errors, damping = trial, reached, max(damping / 10, 1e-12)
-    return np.inf, errors, np.zeros(n)
+            if damping > _MOST_DAMPING:
+                return minimum
+        if damping < _UNDAMPED and reached @ reached > (1 - _NO_PROGRESS) * merit:
+            return minimum
+        point, errors, damping = trial, reached, max(damping / 10, _LEAST_DAMPING)
+    return minimum._replace(merit=np.inf)
 
 
 class _Normals:
@@ -88,10 +137,9 @@ class _Normals:
         self._matrix = scale @ matrix[self._n :][:, columns]
 
     def transposed_times(self, errors: Vector) -> Vector:
-        # With a very large damping the step is the gradient, scaled.
-        return -1e14 * self.damped_step(errors, np.ones(self._n, bool), 1e14)
+        return -_GRADIENT_DAMPING * self.damped_step(errors, np.ones(self._n, bool), _GRADIENT_DAMPING)
 
-    def damped_step(self, errors: Vector, free: np.typing.NDArray[np.bool_], damping: float) -> Vector:
+    def damped_step(self, errors: Vector, free: Mask, damping: float) -> Vector:
         matrix, exact = self._matrix, np.zeros(self._helpers)
         joined = sparse.block_array([[None, matrix], [-matrix.T, None]], format="csc")
         diagonal = np.concatenate([np.ones(len(errors)), exact, np.full(self._n, damping), exact])

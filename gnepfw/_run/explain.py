@@ -3,22 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import listing
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem, unpriced_point
-from .._types import Vector
+from .._kkt.system import KKTSystem
+from .._response.search import NEARBY_STARTS, respond
+from .._verdict.prices import runaway_price
 from .conflicts import find_conflict
 from .kinks import find_kink
 from .named import condition_name
+from .rays import find_endless_ray
 from .status import Failure, Status
 
-_MOST_PLAYERS = 20
-_LARGEST_FOR_RESPONSES = 40
+_MOST_PLAYERS = 20  # with the largest errors: the cause of a failure is among them
+_CONTENT = 1e-4  # of the largest error: rivals below this are where they want to be
+_LARGEST_FOR_RESPONSES = 40  # variables in all, for best responses by differences
+_ROUNDS, _STUCK_ROUNDS = 6, 3  # of best responses: the first few only carry the players away from a bad point
+_FEASIBLE = 1e-6  # a violation that an unfinished solve may leave
+_RUNAWAY = 1e4  # times its ordinary size: a decision that has run away
+_NEAR_SOLUTION = 1e-5  # a residual below which the iterates were following something, and not merely lost
+_CREEPING, _WANDERING = 1e-3, 1e2  # of the runaway size: enough with such a residual, and needed of a mere iterate
+_LEADING = 1e-2  # of the largest decision: those that are named with it
 _NUMPY_REMEDY = "start where it is defined, or add bounds that keep the variables there"
+
+
+class Evidence(NamedTuple):
+    """Points of a failed solve. If `stationary`, the best is a KKT point at which some player is at no minimum."""
+
+    start: Point
+    best: Point
+    farthest: Point
+    stationary: bool
 
 
 def explain_undefined(system: KKTSystem, start: Point) -> str:
@@ -44,40 +62,44 @@ def worst_condition(system: KKTSystem, point: Point) -> str:
     return f"What fails most is the {condition_name(system, index, point.value[index])}"
 
 
-def explain_failure(
-    system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
-) -> Failure | None:
-    if conflict := find_conflict(system, [best, start], checkpoint):
-        return Failure(Status.INFEASIBLE, conflict)
-    return (
-        _unbounded(system, start, best, farthest, checkpoint)
+def explain_failure(system: KKTSystem, evidence: Evidence, seen: Failure, checkpoint: Callable[[], None]) -> Failure:
+    """A cause for which the core has checked the evidence, or else what was `seen`."""
+    start, best, farthest, stationary = evidence
+    if stationary:
+        return _unbounded(system, evidence, checkpoint) or seen
+    conflict = find_conflict(system, [best, start, farthest], checkpoint)
+    if conflict is not None and conflict.is_certified:
+        return Failure(Status.INFEASIBLE, conflict.message)
+    cause = (
+        _unbounded(system, evidence, checkpoint)
         or _kink(system, best, checkpoint)
         or _unpriceable(system, best)
-        or _no_response(system, best, checkpoint)
-        or _diverged(system, start, best, farthest)
+        or (None if conflict else _no_response(system, best, checkpoint))
+        or _diverged(system, evidence)
+        or seen
     )
+    return cause if conflict is None else Failure(cause.status, f"{cause.message}. {conflict.message}")
 
 
 def _worst_players(system: KKTSystem, point: Point) -> list[int]:
-    errors = system.errors(point.z, point.value)[: system.variables]
-    ranked = system.model.owner[np.argsort(-errors, kind="stable")]
-    return list(dict.fromkeys(ranked[:10_000].tolist()))[:_MOST_PLAYERS]
+    errors = np.maximum.reduceat(system.errors(point.z, point.value)[: system.variables], system.model.offsets[:-1])
+    players: list[int] = np.argsort(-errors, kind="stable")[:_MOST_PLAYERS].tolist()
+    return players
 
 
-def _unbounded(
-    system: KKTSystem, start: Point, best: Point, farthest: Point, checkpoint: Callable[[], None]
-) -> Failure | None:
-    model, errors = system.model, system.errors(best.z, best.value)[: system.variables]
+def _unbounded(system: KKTSystem, evidence: Evidence, checkpoint: Callable[[], None]) -> Failure | None:
+    model, (start, best, farthest, _) = system.model, evidence
+    errors = system.errors(best.z, best.value)[: system.variables]
     for player in _worst_players(system, best):
         checkpoint()
-        ray = _endless_ray(system, best, farthest, player)
+        ray = find_endless_ray(system, best, farthest, player)
         if ray is None:
             continue
         # The rivals may only be somewhere odd, such as a price of zero. Either they must be content
         # there, or the player must be unbounded against other choices of theirs too.
-        content = errors[model.owner != player].max(initial=0.0) <= 1e-4 * errors.max()
+        content = errors[model.owner != player].max(initial=0.0) <= _CONTENT * errors.max()
         elsewhere = system.point(np.concatenate([next(model.probes()), start.multipliers]))
-        if content or _endless_ray(system, elsewhere, farthest, player) is not None:
+        if content or find_endless_ray(system, elsewhere, farthest, player) is not None:
             index = int(np.abs(ray).argmax())
             return Failure(
                 Status.UNBOUNDED,
@@ -88,67 +110,31 @@ def _unbounded(
     return None
 
 
-def _endless_ray(system: KKTSystem, point: Point, farthest: Point, player: int) -> Vector | None:
-    """A ray in one player's variables that stays feasible while its cost falls without levelling off."""
-    model, pricing, n = system.model, system.pricing, system.variables
-    base = unpriced_point(system, point.x)
-    own, felt = model.owner == player, pricing.felt_by(player) != 0
-    steepest = np.argsort(-np.abs(point.stationarity * own))[: min(own.sum(), 3)]
-    axes = [sign * np.eye(1, n, index)[0] for index in steepest for sign in (1, -1)]
-    distances = (1 + np.abs(base.x).max()) * np.array([1, 1e3, 1e6, 1e9])
-
-    def broken(at: Point) -> Any:
-        return np.where(pricing.equality, np.abs(at.violations), np.maximum(at.violations, 0.0))[felt]
-
-    for guess in (-base.stationarity, farthest.x - base.x, -point.stationarity, *axes):
-        ray: Vector = guess * own * np.isinf(np.where(guess > 0, model.upper, model.lower))
-        if ray.any():
-            points = [system.moved(base, distance * ray / np.abs(ray).max()) for distance in distances]
-            falls = -np.diff([at.costs[player] for at in points])
-            endless = points[-1].costs[player] == -np.inf or (falls[1] > 0 and falls[2] > 0.9 * falls[1])
-            slack = (broken(base) + 1e-6 + 1e-12 * d - broken(at) for d, at in zip(distances, points, strict=True))
-            if endless and all((room >= 0).all() for room in slack):
-                return ray
-    return None
-
-
 def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Failure | None:
     message = find_kink(system, best, _worst_players(system, best), checkpoint)
     return None if message is None else Failure(Status.NONSMOOTH, message)
 
 
 def _unpriceable(system: KKTSystem, best: Point) -> Failure | None:
-    """Feasible, but only with an enormous multiplier: the constraints' gradients have become dependent."""
-    prices = np.abs(best.multipliers)
-    gradient = unpriced_point(system, best.x).stationarity
-    if best.violations.max(initial=0) > 1e-6 or prices.max(initial=0) < 1e4 * (1 + np.abs(gradient).max()):
-        return None
-    return Failure(
-        Status.DIVERGED,
-        f"the multiplier of constraint {system.model.row_name(system.pricing.row[prices.argmax()])!r} grows without "
-        "settling, as it does at a cusp or for v**2 <= 0; restate it so that its gradient does not vanish there",
-    )
+    message = runaway_price(system, best) if best.violations.max(initial=0) <= _FEASIBLE else None
+    return None if message is None else Failure(Status.DIVERGED, message)
 
 
 def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Failure | None:
     """Let the players answer each other in turn, and see whether one is left without a feasible move."""
-    from .._model.best_response import OwnProblem  # SciPy's optimizers are slow to import
-
     model, x = system.model, best.x
-    if model.player_count < 2 or model.size > _LARGEST_FOR_RESPONSES:
+    if model.player_count < 2 or model.size > _LARGEST_FOR_RESPONSES or not len(system.pricing):
         return None
     stuck: dict[int, int] = {}
-    for _ in range(6):
+    for _ in range(_ROUNDS):
         for player in range(model.player_count):
-            checkpoint()
-            problem = OwnProblem(model, system.parameters, x, player)
-            move = problem.solve(0, np.random.default_rng(0)).move
-            broken = problem.broken_rows(move)
-            if move is not None and not len(broken):
+            problem = respond(model, system.parameters, x, player, NEARBY_STARTS, checkpoint)
+            broken = problem.broken_rows(problem.here if problem.best is None else problem.best)
+            if problem.best is not None and not len(broken):
                 x = x.copy()
-                x[model.owner == player] = move
+                x[problem.own] = problem.best
             stuck[player] = stuck.get(player, 0) + 1 if len(broken) else 0
-            if stuck[player] >= 3 and sum(map(bool, stuck.values())) == 1:
+            if stuck[player] >= _STUCK_ROUNDS and sum(map(bool, stuck.values())) == 1:
                 return Failure(
                     Status.NO_RESPONSE,
                     f"when the others do what is best for them, player {model.player_name(player)!r} finds no move "
@@ -158,19 +144,20 @@ def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None])
     return None
 
 
-def _diverged(system: KKTSystem, start: Point, best: Point, farthest: Point) -> Failure | None:
+def _diverged(system: KKTSystem, evidence: Evidence) -> Failure | None:
     """The best point is itself far out, or the iterates ran very far without coming near a solution."""
-    model, limit = system.model, 1e4 * (1 + np.abs(start.x).max())
-    if np.abs(best.x).max() > limit or (best.residual < 1e-5 and np.abs(best.x).max() > 1e-3 * limit):
+    model, (start, best, farthest, _) = system.model, evidence
+    limit, is_near = _RUNAWAY * (1 + np.abs(start.x).max()), best.residual < _NEAR_SOLUTION
+    if np.abs(best.x).max() > (_CREEPING * limit if is_near else limit):
         point = best
-    elif np.abs(farthest.x).max() > 1e2 * limit and best.residual > 1e-5:
+    elif np.abs(farthest.x).max() > _WANDERING * limit and not is_near:
         point = farthest
     else:
         return None
-    far = np.abs(point.x) > 1e-2 * np.abs(point.x).max()
+    far = np.abs(point.x) > _LEADING * np.abs(point.x).max()
     players = listing(map(model.player_name, np.unique(model.owner[far])))
     return Failure(
         Status.DIVERGED,
-        f"the decisions of player {players} grow without settling (to {np.abs(point.x).max():.1e}), so the game "
-        "may have no equilibrium; bound them, or check that a best response exists for every choice of the others",
+        f"the decisions of player {players} grew without settling (to {np.abs(point.x).max():.1e}). The start may "
+        "be poor, or the game may have no equilibrium; try another start, or bound them",
     )

@@ -34,6 +34,11 @@ class Solution:
 
     `solution[name]` is a player's decision, a defined quantity or a parameter. `second_order` is True if
     no player was found at a maximum or saddle, False if one was, and None if that was not checked.
+
+    `guarantee` says how much is known of a solved point, and is None for any other:
+    "global": every player's problem is provably convex, so no player gains by any move.
+    "local": no player gains by a small move.
+    "stationary": the first-order conditions hold, and more could not be checked; `message` says why.
     """
 
     def __init__(
@@ -45,6 +50,7 @@ class Solution:
         second_order: bool | None,
         history: list[Iteration],
         stats: Stats,
+        guarantee: str | None = None,
     ) -> None:
         self._origin: Origin | None = origin
         self.name = origin.system.model.name
@@ -55,6 +61,7 @@ class Solution:
         self.second_order = second_order
         self.history = history
         self.stats = stats
+        self.guarantee = guarantee
 
     @property
     def success(self) -> bool:
@@ -146,6 +153,10 @@ class Solution:
     def __getstate__(self) -> dict[str, Any]:
         # The game's functions do not pickle, so everything is read off before they are left behind.
         return {**{name: getattr(self, name) for name in _NAMED}, **self.__dict__, "_origin": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of the first release has no guarantee, and its checks vouch for no more than this.
+        self.__dict__.update({"guarantee": "stationary" if state["status"] is Status.SOLVED else None, **state})
 
     def __copy__(self) -> Solution:
         twin = object.__new__(Solution)

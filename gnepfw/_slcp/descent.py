@@ -7,11 +7,11 @@ from collections.abc import Generator
 import numpy as np
 
 from .._kkt.point import Point
+from .._kkt.units import value_and_gaps
 from .._lcp.reformulation import damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
 from .subproblem import Subproblem, Toolkit
-from .units import value_and_gaps
 
 
 def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) -> Generator[Step, None, Point]:

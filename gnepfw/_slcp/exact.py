@@ -101,7 +101,7 @@ def _search(
     search = Search(kit.system, subproblem.point, direction, memory, subproblem.units, subproblem.solve, kit.checkpoint)
     try:
         point = kit.globalizer.step(search)
-    except GnepError:
+    except (GnepError, MemoryError):
         raise
     except Exception as error:
         raise PluginError(f"globalizer {kit.globalizer_name!r} raised {type(error).__name__}: {error}") from error

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
+from .._kkt.units import value_and_gaps
 from .._lcp.reformulation import fischer_burmeister, natural
 from .._lcp.scaling import Scaling
 from .._types import Vector
-from .units import value_and_gaps
 
 
 class Direction(NamedTuple):

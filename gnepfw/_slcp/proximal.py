@@ -11,14 +11,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kkt.own_blocks import own_blocks
+from .._kkt.own_blocks import own_hessians
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
+from .._kkt.units import value_and_gaps
 from .._lcp.reformulation import natural
 from .._run.algorithm import Step
 from .._types import Matrix, Vector
 from .subproblem import Subproblem, Toolkit, scaled_error
-from .units import value_and_gaps
 
 # The multipliers' share of the weight. Constraints that give much make the flow swing, so they give only
 # when a step fails.
@@ -29,14 +29,14 @@ def proximal_steps(kit: Toolkit, point: Point, most: int) -> Iterator[Step]:
     system, weight, give = kit.system, 0.3, _LEAST_GIVE
     for _ in range(most):
         subproblem = Subproblem(kit, point)
-        blocks = own_blocks(system, system.linearization(point).matrix)
+        hessians = own_hessians(system, system.linearization(point).matrix)
         while True:
             weights = weight * (system.is_variable + give * system.is_multiplier)
             direction = subproblem.solve(weights)
             if (
                 direction is None
-                or blocks is None
-                or _is_downhill(system, subproblem, direction.step, blocks.hessian, weight)
+                or hessians is None
+                or _is_downhill(system, subproblem, direction.step, hessians, weight)
             ):
                 trial = point if direction is None else system.point(direction.target)
                 contraction = _contraction(system, subproblem, trial, weights)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kkt.point import Point
 from .._kkt.system import unpriced_point
+from .._kkt.units import balance, natural_units
 from .._lcp.scaling import Scaling
 from .._run.algorithm import Step
 from .._run.conflicts import find_conflict
@@ -17,8 +18,7 @@ from .descent import descent_steps
 from .exact import Steps, exact_steps
 from .interior import interior_steps
 from .proximal import proximal_steps
-from .subproblem import Toolkit, balance
-from .units import natural_units
+from .subproblem import Toolkit
 
 _RESTART_BUDGET = 20_000  # restarts times unknowns: in many dimensions, random starts are slow and rarely help
 
@@ -27,8 +27,8 @@ def safeguarded_steps(kit: Toolkit, start: Point, restarts: int, seed: int) -> S
     """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
     system = kit.system
     first = yield from exact_steps(kit, start, opening=True)
-    if system.affine and (conflict := find_conflict(system, [start], kit.checkpoint)):
-        return Failure(Status.INFEASIBLE, conflict)  # with linear constraints, no other start can change that
+    if system.affine and (conflict := find_conflict(system, [start], kit.checkpoint)) and conflict.is_certified:
+        return Failure(Status.INFEASIBLE, conflict.message)  # with linear constraints, no other start can change that
     alone = system.model.player_count == 1
     if alone:
         # For one player the flow is plain descent: reliable, though slow along a long curved valley.

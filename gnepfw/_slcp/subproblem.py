@@ -11,18 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import PluginError
-from .._kkt.bordered import extend, influence, pad
+from .._kkt.bordered import pad
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
+from .._kkt.units import balance, value_and_gaps
 from .._lcp.chain import Chain, Outcome
 from .._lcp.interface import LCPRequest, LCPStatus
 from .._lcp.reformulation import natural
-from .._lcp.scaling import Scaling, reciprocal
+from .._lcp.scaling import Scaling
 from .._types import Vector, largest
 from .globalizer import Direction, Globalizer
-from .units import value_and_gaps
-
-_FARTHEST = 1e6
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,28 +38,6 @@ class Toolkit:
         if outcome.fault and not self.chain.automatic:
             raise PluginError(outcome.fault)
         return outcome
-
-
-def balance(system: KKTSystem, point: Point) -> Scaling:
-    """Units in which every row and column of the Jacobian, with its helpers, is about 1.
-
-    Rows are first sized without the multipliers, whose units depend on them. That makes the result
-    independent of the units of each cost and each constraint.
-    """
-    linearization, n, size = system.linearization(point), system.variables, system.size
-    matrix, magnitudes = linearization.matrix, linearization.magnitudes
-    sizes, prices = np.maximum(np.abs(point.z), 1.0) * system.is_variable, point.z * system.is_multiplier
-    unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
-    first = magnitudes.dot(extend(magnitudes, sizes, 1.0)) + unpriced
-    effects = influence(magnitudes, pad(reciprocal(first[:size], 0.0), len(first)), size)
-    columns = np.minimum(reciprocal(effects), system.widths)
-    # Where a cost is all but linear, its curvature is no guide to how far a variable may move.
-    np.minimum(columns[:n], _FARTHEST * sizes[:n], out=columns[:n])
-    columns = np.maximum(columns, np.abs(prices))
-    full = extend(magnitudes, columns, 1.0)
-    if len(full) > size:
-        full[size:] = 1 / reciprocal(full[size:])
-    return Scaling(reciprocal(magnitudes.dot(full) + unpriced), full)
 
 
 class Subproblem:

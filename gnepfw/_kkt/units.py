@@ -6,12 +6,36 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
-from .._kkt.bordered import extend
-from .._kkt.point import Point
-from .._kkt.system import KKTSystem, unpriced_point
 from .._lcp.scaling import Scaling, reciprocal
 from .._model.model import irregular
 from .._types import Indices, Matrix, Vector
+from .bordered import extend, influence, pad
+from .point import Point
+from .system import KKTSystem, unpriced_point
+
+_FARTHEST = 1e6  # times its size: the most that a variable is taken to move in one step
+
+
+def balance(system: KKTSystem, point: Point, least: Vector | float = 1.0) -> Scaling:
+    """Units in which every row and column of the Jacobian, with its helpers, is about 1.
+
+    Rows are first sized without the multipliers, whose units depend on them. That makes the result
+    independent of the units of each cost and each constraint. No variable's size is taken to be below `least`.
+    """
+    linearization, n, size = system.linearization(point), system.variables, system.size
+    matrix, magnitudes = linearization.matrix, linearization.magnitudes
+    sizes, prices = np.maximum(np.abs(point.z), least) * system.is_variable, point.z * system.is_multiplier
+    unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
+    first = magnitudes.dot(extend(magnitudes, sizes, 1.0)) + unpriced
+    effects = influence(magnitudes, pad(reciprocal(first[:size], 0.0), len(first)), size)
+    columns = np.minimum(reciprocal(effects), system.widths)
+    # Where a cost is all but linear, its curvature is no guide to how far a variable may move.
+    np.minimum(columns[:n], _FARTHEST * sizes[:n], out=columns[:n])
+    columns = np.maximum(columns, np.abs(prices))
+    full = extend(magnitudes, columns, 1.0)
+    if len(full) > size:
+        full[size:] = 1 / reciprocal(full[size:])
+    return Scaling(reciprocal(magnitudes.dot(full) + unpriced), full)
 
 
 def natural_units(system: KKTSystem, start: Point) -> Scaling:

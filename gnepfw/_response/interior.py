@@ -1,0 +1,181 @@
+"""A sparse primal-dual interior method that descends on one cost: the search for a large player's best response.
+
+Unlike the solver, which seeks a zero of the KKT conditions, it accepts only steps that lower the cost or the
+violation, and so leaves maxima and saddles.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._kkt.bordered import extend, pad
+from .._lcp.factorization import Factorizer
+from .._types import Mask, Matrix, Vector
+
+# All in the program's own units, in which each variable, each row and a variable's worth are about 1.
+_STATIONARY = 1e-7  # of a row's terms: leaves a gain far below any that counts
+_FEASIBLE = 1e-9  # a hundredth of what `OwnProblem` allows
+_COMPLEMENTARY = 1e-10  # the mean product of a gap and its price
+_SHIFT = 1e-10  # on the diagonal, so that flat costs and repeated rows leave the matrix nonsingular
+_FIRST_WEIGHT, _WEIGHT_FACTOR, _MOST_WEIGHT = 1e-2, 5.0, 1e8  # of the proximal term that makes a step go downhill
+_TO_BOUNDARY = 0.995  # the share of the way to a bound that one step may go, as is usual
+_FASTEST, _SLOWEST = 0.05, 0.8  # the factors by which the barrier falls after a full step, and after a short one
+_PENALTY = 2.0  # times a row's price; any factor above 1 makes the penalty exact
+_MEMORY = 4  # iterates whose worst merit a step must beat, so that curved constraints allow full steps
+_HALVINGS = 8  # after which a heavier proximal term serves better than a shorter step
+_MOST_ITERATIONS = 150  # three times what large linear programs take
+
+
+class Values(NamedTuple):
+    """`kkt` is the gradient of the Lagrangian, followed by the room that each constraint leaves."""
+
+    cost: float
+    kkt: Vector
+
+
+class Program(Protocol):
+    """Minimize a cost of the first `variables` entries of z. The others are its constraints' multipliers."""
+
+    variables: int
+    lower: Vector
+    upper: Vector
+    worth: Vector  # the size of the terms in each variable's slope
+
+    def values(self, z: Vector) -> Values: ...
+
+    def jacobian(self, z: Vector) -> Matrix:
+        """Of `kkt`, perhaps bordered by helpers."""
+
+
+class _Iterate(NamedTuple):
+    """Each finite bound has a gap and a dual. For a multiplier, the gap is its value and the dual is the slack."""
+
+    z: Vector
+    gaps: Vector
+    duals: Vector
+    values: Values
+
+
+class InteriorSearch:
+    def __init__(self, program: Program, checkpoint: Callable[[], None]) -> None:
+        self._program, self._checkpoint, self._factorizer = program, checkpoint, Factorizer()
+        self._n, self._size = program.variables, len(program.lower)
+        self._free: Mask = program.lower < program.upper
+        low, high = (np.flatnonzero(np.isfinite(bound) & self._free) for bound in (program.lower, program.upper))
+        self._at, self._sign = np.concatenate([low, high]), np.repeat([1.0, -1.0], [len(low), len(high)])
+        self._bounds = np.concatenate([program.lower[low], program.upper[high]])
+        self._of_variable: Mask = self._at < self._n
+
+    def descend(self, start: Vector, margin: float) -> tuple[Vector, bool]:
+        """Search from `margin` inside the bounds. Returns the last variables, and whether they are optimal."""
+        iterate = self._first(start, margin)
+        if iterate is None:
+            return start, False
+        recent, weight, rate = deque([iterate], _MEMORY), _FIRST_WEIGHT, _SLOWEST
+        for _ in range(_MOST_ITERATIONS):
+            if self._is_optimal(iterate):
+                return iterate.z[: self._n], True
+            mean = iterate.gaps @ iterate.duals / max(len(self._at), 1)
+            barrier = max(rate * mean, _FASTEST * _COMPLEMENTARY)
+            matrix = self._program.jacobian(iterate.z)
+            while (step := self._step(iterate, matrix, barrier, weight, recent)) is None:
+                weight = max(_WEIGHT_FACTOR * weight, _FIRST_WEIGHT**3)
+                if weight > _MOST_WEIGHT:
+                    return iterate.z[: self._n], False
+            iterate, length = step
+            recent.append(iterate)
+            weight /= _WEIGHT_FACTOR
+            rate = min(max((1 - length) ** 2, _FASTEST), _SLOWEST)
+        return iterate.z[: self._n], False
+
+    def _first(self, start: Vector, margin: float) -> _Iterate | None:
+        program, n = self._program, self._n
+        inward = np.minimum(margin, (program.upper - program.lower)[:n] / 4)
+        z = pad(start.clip(program.lower[:n] + inward, program.upper[:n] - inward), self._size)
+        unpriced = program.values(z)
+        if not np.isfinite(unpriced.kkt.sum() + unpriced.cost):
+            return None
+        # What is primal starts where it is, and its price on the central path.
+        primal = np.where(self._of_variable, self._sign * (z[self._at] - self._bounds), np.abs(unpriced.kkt[self._at]))
+        primal = np.where(self._of_variable, primal, np.maximum(primal, margin))
+        prices = margin / primal
+        gaps, duals = np.where(self._of_variable, primal, prices), np.where(self._of_variable, prices, primal)
+        z = z.copy()
+        z[self._at[~self._of_variable]] = gaps[~self._of_variable]
+        return _Iterate(z, gaps, duals, program.values(z))
+
+    def _spread(self, values: Vector) -> Vector:
+        return np.bincount(self._at, self._sign * values, self._size).astype(float)
+
+    def _errors(self, iterate: _Iterate) -> Vector:
+        return (iterate.values.kkt - self._spread(iterate.duals)) * self._free
+
+    def _is_optimal(self, iterate: _Iterate) -> bool:
+        errors, n = np.abs(self._errors(iterate)), self._n
+        return bool(
+            iterate.gaps @ iterate.duals <= _COMPLEMENTARY * len(self._at)
+            and errors[n:].max(initial=0) <= _FEASIBLE * max(1.0, np.abs(iterate.z[:n]).max())
+            and (errors[:n] <= _STATIONARY * (self._program.worth + np.abs(iterate.values.kkt[:n]))).all()
+        )
+
+    def _step(
+        self, iterate: _Iterate, matrix: Matrix, barrier: float, weight: float, recent: deque[_Iterate]
+    ) -> tuple[_Iterate, float] | None:
+        """The next iterate and the step's length, or None if the step needs a heavier proximal term."""
+        self._checkpoint()
+        z, gaps, duals, values = iterate
+        n, size, full = self._n, self._size, matrix.shape[0]
+        diagonal = np.bincount(self._at, duals / gaps, size) + _SHIFT
+        diagonal[:n] += weight * self._program.worth
+        right = self._spread(barrier / gaps) - values.kkt
+        step = self._solve(matrix, pad(diagonal, full), pad(right, full))
+        if step is None:
+            return None
+        # The move's curvature: of the Lagrangian, the barrier on the bounds, and the barrier on the slacks.
+        effect = (matrix @ extend(matrix, pad(step[:n], size)))[:size]
+        slacks = self._at[~self._of_variable]
+        curvature = step[:n] @ (effect + diagonal * step)[:n] + effect[slacks] @ (effect / diagonal)[slacks]
+        if not curvature >= 0:
+            return None
+        gap_step = self._sign * step[self._at]
+        dual_step = (barrier - duals * gap_step) / gaps - duals
+        primal, dual = (self._room(iterate, gap_step, dual_step, side) for side in (True, False))
+        penalties = _PENALTY * np.maximum(np.abs(z + step), np.abs(z))[n:] + barrier
+        highest = max(self._merit(earlier, barrier, penalties) for earlier in recent)
+        for length in primal * 0.5 ** np.arange(_HALVINGS):
+            other = dual if length == primal else min(dual, length)
+            moved = (z + step * pad(np.full(n, length), size, other)).clip(self._program.lower, self._program.upper)
+            trial = _Iterate(
+                moved,
+                gaps + gap_step * np.where(self._of_variable, length, other),
+                duals + dual_step * np.where(self._of_variable, other, length),
+                self._program.values(moved),
+            )
+            if self._merit(trial, barrier, penalties) <= highest + _COMPLEMENTARY * (1 + abs(highest)):
+                return trial, min(length, other)
+        return None
+
+    def _solve(self, matrix: Matrix, diagonal: Vector, right: Vector) -> Vector | None:
+        free = np.concatenate([self._free, np.ones(len(right) - self._size, bool)])
+        solve = self._factorizer.factorize(matrix, diagonal, free)
+        if solve is None:
+            return None
+        step = solve(right)
+        step += solve(right - matrix @ step - diagonal * step)
+        return step[: self._size] if np.isfinite(step).all() else None
+
+    def _room(self, iterate: _Iterate, gap_step: Vector, dual_step: Vector, primal: bool) -> float:
+        """The longest step that keeps the primal quantities positive, or the prices."""
+        shrinking = -np.where(self._of_variable == primal, gap_step / iterate.gaps, dual_step / iterate.duals)
+        return _TO_BOUNDARY / max(float(shrinking.max(initial=0)), _TO_BOUNDARY)
+
+    def _merit(self, iterate: _Iterate, barrier: float, penalties: Vector) -> float:
+        """The cost with its barrier, and an exact penalty on the rows; NaN where the program is undefined."""
+        room = np.where(self._of_variable, iterate.gaps, iterate.duals)
+        errors = np.abs(self._errors(iterate))
+        undefined = 0 * errors.sum()
+        return float(iterate.values.cost - barrier * np.log(room).sum() + penalties @ errors[self._n :] + undefined)

@@ -1,0 +1,96 @@
+"""Chooses the search that suits a player, and the points to start it from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._kkt.system import KKTSystem
+from .._model.model import Model
+from .._types import Vector
+from .dense import DenseSearch
+from .interior import InteriorSearch
+from .own_problem import OwnProblem
+from .programs import OwnProgram
+
+SMALL = 12  # variables, up to which differences cost less than the whole game's Jacobian
+LARGEST_WITHOUT_DERIVATIVES = 500  # SLSQP takes cubic time: minutes, beyond this
+_LARGEST_FOR_FALLBACK = 150  # and seconds, up to this
+_LARGEST_AT_KINKS = 40  # for COBYQA, whose models take a quadratic number of evaluations
+NEARBY_STARTS = (0.0, 0.05)  # in reaches: x, and beside it, since a saddle holds a search that starts on it
+# How far inside the bounds an interior search starts: far enough to move freely, or else so near that it stays.
+WIDE, _NARROW = 1e-2, 1e-5
+
+
+class Responder:
+    """Searches one player's problem, by the system's derivatives if it is large and they are exact.
+
+    Whatever is found is judged by `problem`, and so by plain NumPy.
+    """
+
+    def __init__(self, problem: OwnProblem, system: KKTSystem | None, checkpoint: Callable[[], None]) -> None:
+        self._problem, self._checkpoint, self._size = problem, checkpoint, len(problem.here)
+        self._system = system if system and system.derivatives.exact and self._size > SMALL else None
+        self.is_able = self._system is not None or self._size <= LARGEST_WITHOUT_DERIVATIVES
+
+    def examine(self, starts: Iterable[Vector], tol: float) -> bool:
+        """Search from each start. Returns whether some search ended at an optimum that is as good as x."""
+        problem = self._problem
+        examined = problem.is_as_good(min([self._descend(start) for start in starts], default=np.inf), tol)
+        for cost in () if examined else self._last_resorts():
+            if examined := problem.is_as_good(cost, tol):
+                break
+        if self._system is None and (evened := self._dense.evened()):
+            evened.descend(problem.here if problem.best is None else problem.best)
+        return examined
+
+    def starts(self, reaches: Iterable[float], random: np.random.Generator) -> Iterator[Vector]:
+        """A random move within each reach. For a small player also its mirror image."""
+        problem = self._problem
+        for reach in reaches:
+            low = np.maximum(problem.lower, problem.here - reach * problem.reach)
+            high = np.minimum(problem.upper, problem.here + reach * problem.reach)
+            yield (start := random.uniform(low, high))
+            if reach and self._size <= SMALL:
+                yield low + high - start
+
+    def _descend(self, start: Vector, margin: float = WIDE) -> float:
+        if self._system is None:
+            return self._dense.descend(start)
+        program, search = self._interior
+        end, converged = search.descend(program.variables_of(start), margin)
+        cost = self._problem.offer(program.move(end))
+        return cost if converged else np.inf
+
+    def _last_resorts(self) -> Iterator[float]:
+        here = self._problem.here
+        if self._system is not None:
+            yield self._descend(here, _NARROW)
+            if self._size <= _LARGEST_FOR_FALLBACK:
+                yield self._dense.descend(here)
+        if self._size <= _LARGEST_AT_KINKS:
+            yield self._dense.descend(here, "COBYQA")
+
+    @cached_property
+    def _dense(self) -> DenseSearch:
+        return DenseSearch(self._problem, self._checkpoint)
+
+    @cached_property
+    def _interior(self) -> tuple[OwnProgram, InteriorSearch]:
+        assert self._system is not None
+        program = OwnProgram(self._system.fresh(self._system.parameters), self._problem)
+        return program, InteriorSearch(program, self._checkpoint)
+
+
+def respond(
+    model: Model, parameters: Vector, x: Vector, player: int, reaches: Iterable[float], checkpoint: Callable[[], None]
+) -> OwnProblem:
+    """A small player's problem after a quick search by NumPy alone, from starts within these reaches of x."""
+    problem = OwnProblem(model, parameters, x, player)
+    search = DenseSearch(problem, checkpoint)
+    for start in Responder(problem, None, checkpoint).starts(reaches, np.random.default_rng(0)):
+        search.descend(start)
+    problem.offer_corners()
+    return problem

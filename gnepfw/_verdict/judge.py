@@ -1,0 +1,110 @@
+"""The first two questions: is the residual small, and is the next Newton step negligible?"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._kkt.bordered import terms
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._kkt.units import balance
+from .._lcp.interface import LCP
+from .._lcp.scaling import Scaling
+from .._response.own_problem import SMALLEST_SIZE
+from .._types import Mask, Vector, largest
+
+_ROUNDING = 4 * float(np.finfo(float).eps)  # of a condition's terms: the error of a short sum
+_MOST_ROUNDING = 1e-10  # of the terms at the start: a point that has run away gets no more deducted than this
+_SWALLOWED = 1e-6  # of the terms at the start: rounding this large would hide any error
+_WORTH_DEDUCTING = 1e-9, 1e-3  # of the first residual, and absolute: above both, rounding is not what is left
+_STEP_IN_TOLS = 10  # so the default tolerance asks for six digits
+_EXACT = 1e-13  # of a condition's terms: the residual that long sums leave; the step from it would be noise
+_SHIFT = 1e-8  # on the balanced diagonal, so that a continuum gives its nearest point; noise grows to 1e-8 at most
+_INEXACT_SHIFT = 1e-4  # the same for differences, which carry a noise of 1e-11
+_LEAST_UNIT = 1e-5  # with it, the smallest step that counts is 1e-13: the rounding error of ordinary numbers
+
+
+class Candidate:
+    """A point whose residual is small. What the questions share is worked out once, and only if it is needed."""
+
+    def __init__(self, system: KKTSystem, point: Point, unit: float) -> None:
+        """`unit` is the size of an ordinary variable, if that is below 1."""
+        self._system, self.point, self.unit = system, point, unit
+        self.linearization = system.linearization(point)
+        self._least = np.minimum(system.widths, SMALLEST_SIZE * unit if system.derivatives.exact else unit)
+        self.sizes = np.maximum(np.abs(point.z), self._least * system.is_variable)
+        self.terms = terms(self.linearization.magnitudes, self.sizes) + np.abs(point.value)  # of each condition
+        self.error = 0.0  # the length of the Newton step in balanced units, once that has been taken
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return balance(self._system, self.point, self._least)
+
+    @cached_property
+    def lcp(self) -> LCP:
+        """The linearization in balanced units."""
+        return self.scaling.apply(self._system.linearize(self.point))
+
+    @cached_property
+    def pinned(self) -> Mask:
+        """The unknowns that the Newton step leaves on a bound."""
+        lcp = self.lcp
+        result: Mask = (-lcp.q <= lcp.lower) | (-lcp.q >= lcp.upper)
+        return result
+
+
+class Judge:
+    """Judges the points of one solve."""
+
+    def __init__(self, system: KKTSystem, start: Point, tol: float) -> None:
+        self._system = system
+        self._start = start
+        self._tol = tol
+
+    def residual(self, point: Point) -> float:
+        """The paper's residual; where only rounding keeps that above `tol`, what is left without it."""
+        residual, latest = point.residual, self._system.latest
+        relative, absolute = _WORTH_DEDUCTING
+        if residual <= self._tol or latest is None or residual > max(relative * self._start.residual, absolute):
+            return residual
+        rounding = np.minimum(_ROUNDING * terms(latest.magnitudes, np.abs(point.z)), _MOST_ROUNDING * self._reference())
+        value = np.sign(point.value) * np.maximum(np.abs(point.value) - rounding, 0.0)
+        net = float(self._system.errors(point.z, value).max())
+        return net if net <= self._tol else residual
+
+    def settled(self, point: Point, farthest: Point) -> Candidate | None:
+        """None unless the residual is small and the next Newton step negligible."""
+        system, z, value = self._system, point.z, point.value
+        if not self.residual(point) <= self._tol:
+            return None
+        # A game whose variables all stay tiny is stated in tiny units.
+        candidate = Candidate(system, point, min(max(largest(np.abs(farthest.x)), _LEAST_UNIT), 1.0))
+        rounding = _ROUNDING * candidate.terms
+        if largest(rounding) > self._tol and (rounding > self._tol + _SWALLOWED * self._reference()).any():
+            return None  # Far enough out, rounding swallows any error, and the tests would prove nothing.
+        unheld = z != np.where(value > 0, system.lower, system.upper)
+        if largest(np.abs(value) * unheld - _EXACT * candidate.terms) > 0:
+            candidate.error = self._newton_step(candidate)
+        return candidate if candidate.error <= _STEP_IN_TOLS * self._tol else None
+
+    def _newton_step(self, candidate: Candidate) -> float:
+        """Its length in the decisions. Prices need not be unique, so their own step does not count."""
+        system, lcp, free = self._system, candidate.lcp, ~candidate.pinned
+        step = np.minimum(np.maximum(-lcp.q, lcp.lower), lcp.upper)
+        if largest(np.abs(step)) <= _EXACT:
+            return 0.0
+        solve = lcp.factorize(_SHIFT if system.derivatives.exact else _INEXACT_SHIFT, free)
+        if solve is None:
+            return np.inf
+        step *= candidate.pinned
+        step -= solve(lcp.M.dot(step) + lcp.q)
+        # What the shift has absorbed is a conflict that no step removes.
+        left = largest(np.abs(lcp.M.dot(step) + lcp.q) * free)
+        return max(largest(np.abs(step[: system.variables])), left)
+
+    def _reference(self) -> Vector:
+        """The size of each condition's terms near the start, where nothing has run away yet."""
+        assert self._system.latest is not None
+        return terms(self._system.latest.magnitudes, 1 + np.abs(self._start.z)) + np.abs(self._start.value)

@@ -1,0 +1,151 @@
+"""What a player's cost does along a line through the answer, where derivatives say nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kkt.bordered import extend, pad, terms
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._types import Mask, Vector
+
+# In sizes. Every scale is tried, because a variable at zero does not tell its units.
+_LENGTHS = 3.0 ** np.arange(-9, 36)
+_QUADRATIC_LENGTHS = (0.5, -0.7, 90.0, -110.0)  # near and far; farther still, rounding would hide a plateau
+_QUADRATIC = 1e-11  # of the terms: the rounding error of a long sum, with a margin
+_ROUNDING = 1e-14  # of a cost or a constraint's terms
+_GAIN = 1e-11  # of the cost and its terms: a fall that is worth an evaluation by NumPy
+_FAR_ENOUGH, _CLEAR_GAIN = 1e3, 1e-3  # in sizes, and of the cost: such a move need not be followed any farther
+_TAIL_WITHIN = 30.0  # in sizes: a tail that x has run along begins no farther back than the origin, or a little
+_TAIL_LEVELS = 1e-12, 1e-3  # of the full rise: between these, a tail has its final shape
+_LEAST_SPAN = 100.0  # of those levels, below which rounding has left too little of a tail to tell its shape
+_EVEN = 2.0  # equal factors of rise take equal distances on an exponential tail; after a kink, far longer ones
+_BISECTIONS = 45  # to about the resolution of the line's points
+_RESOLVED = 1e-9  # of their distance: two places on the line that bisection has told apart
+_BLOCKED = 1e-6  # in sizes: no room to move
+
+
+class Line:
+    """One player moves along a direction whose largest entry is one size. The multipliers stay."""
+
+    def __init__(self, system: KKTSystem, point: Point, player: int, direction: Vector, worth: float) -> None:
+        """`worth` is the size of the terms of the player's cost."""
+        self._system, self._point, self._player, self._direction = system, point, player, direction
+        felt = system.pricing.felt_by(player)
+        self._felt, self._prices = felt != 0, felt * point.multipliers
+        self._noise = _ROUNDING * (abs(point.costs[player]) + np.abs(self._prices) @ np.abs(system.pricing.limit))
+        self._worth = worth
+        self._seen: dict[float, Point] = {}
+
+    def is_quadratic(self, movable: Mask) -> bool:
+        """Whether the linearization holds far along the line, so that second derivatives tell everything."""
+        system, point, n = self._system, self._point, self._system.variables
+        linearization = system.linearization(point)
+        watched = np.concatenate([movable & (system.model.owner == self._player), self._prices != 0])
+        for length in _QUADRATIC_LENGTHS:
+            there = self._at(length)
+            move = there.z - point.z
+            expected = point.value + (linearization.matrix @ extend(linearization.matrix, move))[: system.size]
+            sizes = terms(linearization.magnitudes, np.abs(point.z) + np.abs(move)) + np.abs(point.value)
+            rise = (point.stationarity + there.stationarity) @ move[:n] / 2
+            if not (
+                (np.abs(there.value - expected) <= _QUADRATIC * sizes)[watched].all()
+                and abs(self._rise(there) - rise) <= _QUADRATIC * sizes[:n] @ np.abs(move[:n]) + self._noise
+            ):
+                return False
+        return True
+
+    def better_points(self, extra_lengths: Vector) -> list[Point]:
+        """On each side, the bottom of the first valley that the player can reach and is better off in."""
+        lengths = np.concatenate([_LENGTHS, -_LENGTHS, extra_lengths])
+        sides = (np.sort(lengths[lengths > 0]), -np.sort(-lengths[lengths < 0]))
+        return [bottom for side in sides if (bottom := self._first_valley(side)) is not None]
+
+    def tail_end(self) -> float | None:
+        """If x lies on a tail that has flattened out to rounding, how far the player can still follow it.
+
+        The length is signed, and infinite if nothing stops the player. None if this is no tail, or its end.
+        """
+        for sign in (1.0, -1.0):
+            onwards = (self._at(length) for length in sign * _LENGTHS)
+            if all(not self._rise(there) > self._noise for there in onwards) and self._rises_as_a_tail(-sign):
+                blocked = next((length for length in sign * _LENGTHS if not self._is_open(length)), None)
+                if blocked is None:
+                    return sign * np.inf
+                end = _edge(self._is_open, blocked)
+                return end if abs(end) > _BLOCKED else None
+        return None
+
+    def is_level(self) -> bool:
+        """Whether the cost was the same at every point seen so far."""
+        return not any(abs(self._rise(there)) > self._noise for there in self._seen.values())
+
+    def point_at(self, length: float) -> Point:
+        return self._at(length)
+
+    def _at(self, length: float) -> Point:
+        if length not in self._seen:
+            self._seen[length] = self._system.moved(self._point, length * self._direction)
+        return self._seen[length]
+
+    def _rise(self, there: Point) -> float:
+        """Of the Lagrangian, which follows a curved constraint where the line leaves it."""
+        point, player = self._point, self._player
+        changes = (there.violations - point.violations)[self._prices != 0]
+        return float(there.costs[player] - point.costs[player] + self._prices[self._prices != 0] @ changes)
+
+    def _is_feasible(self, there: Point) -> bool:
+        system, point = self._system, self._point
+        sizes = terms(system.linearization(point).magnitudes, np.abs(there.z) * system.is_variable)[system.variables :]
+        before, after = (np.where(system.pricing.equality, np.abs(p.violations), p.violations) for p in (point, there))
+        return bool((after <= np.maximum(before, 0) + _GAIN * sizes)[self._felt].all())
+
+    def _is_open(self, length: float) -> bool:
+        x, model = self._point.x + length * self._direction, self._system.model
+        return bool(((model.lower <= x) & (x <= model.upper)).all()) and self._is_feasible(self._at(length))
+
+    def _first_valley(self, lengths: Vector) -> Point | None:
+        player, best, last = self._player, self._point, self._point
+        cost = best.costs[player]
+        enough = cost - self._noise - _GAIN * self._worth
+        for length in lengths.tolist():
+            there = self._at(length)
+            if there.costs[player] < min(enough, best.costs[player]) and self._is_feasible(there):
+                best = there
+            elif best is not self._point or (last is not self._point and np.array_equal(there.x, last.x)):
+                break
+            if abs(length) > _FAR_ENOUGH and best.costs[player] < cost - _CLEAR_GAIN * abs(cost):
+                break
+            last = there
+        return None if best is self._point else best
+
+    def _rises_as_a_tail(self, sign: float) -> bool:
+        """A cost that is flat up to a kink rises as a power of the distance. A tail rises exponentially, or slower."""
+        system = self._system
+
+        def rise(length: float) -> float:
+            # The start of the tail may lie beyond a bound, where only exact derivatives may be asked.
+            beyond = self._point.z + pad(length * self._direction, system.size)
+            return self._rise(system.point(beyond) if system.derivatives.exact else self._at(length))
+
+        lengths = sign * _LENGTHS[_LENGTHS <= _TAIL_WITHIN]
+        rises = np.nan_to_num([rise(length) for length in lengths], posinf=0.0)
+        low, high = max(_TAIL_LEVELS[0] * rises.max(), self._noise), _TAIL_LEVELS[1] * rises.max()
+        if not high > _LEAST_SPAN * low:
+            return False
+        first, second, third = (
+            abs(_edge(lambda length, level=level: rise(length) <= level, lengths[(rises > level).argmax()]))  # type: ignore[misc]
+            for level in np.geomspace(low, high, 3)
+        )
+        return second - first > _RESOLVED * second and third - second <= _EVEN * (second - first)
+
+
+def _edge(holds: Callable[[float], bool], outside: float) -> float:
+    """Between 0, where the condition holds, and a length where it does not."""
+    inside = 0.0
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+    return inside

@@ -1,0 +1,184 @@
+"""The fourth question: is each player at a minimum? Where derivatives cannot tell, the player looks for itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import listing
+from .._kkt.bordered import terms
+from .._kkt.curvature import convex_players
+from .._kkt.own_blocks import own_hessians
+from .._kkt.point import Point
+from .._kkt.system import KKTSystem
+from .._model.samples import scattered
+from .._response.own_problem import OwnProblem, sizes_of
+from .._response.search import SMALL, Responder
+from .._types import Indices, Mask, Vector
+from .doubts import Doubts, find_doubts
+from .judge import Candidate
+from .lines import Line
+from .nudge import Nudge
+
+_MOST_PLAYERS, _FEWEST_PLAYERS = 200, 10  # examined one by one, for a few milliseconds each in a small game
+_BUDGET = 1_000_000  # players times unknowns, since each evaluation is of the whole game
+_MOST_AXES = 5  # of one player's variables that have lost all slope: scanned one by one, and the rest together
+_UNDERFLOW = 1e-100  # a slope whose square is about to vanish
+_RANKING_MOVE = 0.1  # in sizes: far enough for high powers to show
+_REACHES = (0.01, 0.3)  # of the starts of a search: just beside a saddle, and out of a flat corner
+_POSITIONS = 2.0 ** np.arange(-10, 21)  # a narrow valley that x has left far behind probably lies near the origin
+
+
+class Finding(NamedTuple):
+    """A pass has a `guarantee`. Otherwise `player` is not at a minimum, and may know a `better` point."""
+
+    guarantee: str | None
+    note: str = ""
+    player: int = -1
+    better: Point | None = None
+    on_plateau: bool = False
+
+
+class _Objection(NamedTuple):
+    move: Vector | None  # of the joint vector
+    on_plateau: bool = False
+
+
+def check_minimum(
+    system: KKTSystem, answer: Candidate, nudged: Nudge, tol: float, checkpoint: Callable[[], None]
+) -> Finding:
+    hessians = own_hessians(system, answer.linearization.matrix)
+    convex = convex_players(system, answer.linearization.matrix, hessians)
+    if system.affine and convex.item(convex.argmin()):
+        return Finding("global")
+    doubts = find_doubts(system, answer, nudged, hessians, convex)
+    if doubts is None:
+        return Finding("local")
+    examiner, model = _Examiner(system, answer, doubts, tol, checkpoint), system.model
+    ranked, most = examiner.ranked(), min(max(_BUDGET // system.size, _FEWEST_PLAYERS), _MOST_PLAYERS)
+    objections = {player: found for player in ranked[:most].tolist() if (found := examiner.examine(player))}
+    if objections:
+        # All who can gain move at once, or a crowd at a saddle would need an escape for each of them.
+        moves = [objection.move for objection in objections.values() if objection.move is not None]
+        points = (system.moved(answer.point, move) for move in ([np.sum(moves, axis=0), moves[0]] if moves else []))
+        player, first = next(iter(objections.items()))
+        return Finding(None, "", player, next((point for point in points if point.finite), None), first.on_plateau)
+    if examiner.undecided:
+        names = listing(map(model.player_name, examiner.undecided))
+        return Finding("stationary", f"neither derivatives nor a search could tell if player {names} is at a minimum")
+    if len(ranked) > most:
+        note = f"derivatives cannot tell whether {len(ranked):,} players are at a minimum, and only {most} were tried"
+        return Finding("stationary", note)
+    return Finding("local")
+
+
+class _Examiner:
+    def __init__(
+        self, system: KKTSystem, answer: Candidate, doubts: Doubts, tol: float, checkpoint: Callable[[], None]
+    ) -> None:
+        self._system, self._answer, self._doubts, self._tol, self._checkpoint = system, answer, doubts, tol, checkpoint
+        model, point, n = system.model, answer.point, system.variables
+        self._sizes = sizes_of(point.x, model.upper - model.lower, answer.unit)
+        self._terms = terms(system.linearization(point).magnitudes, answer.scaling.columns[: system.size])[:n]
+        self._terms += np.abs(point.stationarity)
+        self._numb: Mask = doubts.movable & (self._terms < _UNDERFLOW)
+        self._direction = self._in_sizes(doubts.direction * doubts.doubtful[model.owner])
+        self.undecided: list[int] = []
+
+    def ranked(self) -> Indices:
+        """The doubtful players, those who seem to gain first. One evaluation a side moves them all."""
+        system, point, doubts, owner = self._system, self._answer.point, self._doubts, self._system.model.owner
+        players = doubts.doubtful.nonzero()[0]
+        if len(players) <= _FEWEST_PLAYERS:
+            return players
+        urgency = doubts.bent + 1.0 * (np.bincount(owner, self._numb) > 0)
+        for sign in (1, -1):
+            there = system.moved(point, sign * _RANKING_MOVE * self._direction)
+            urgency += 3 * (np.bincount(owner, (there.x - point.x) * there.stationarity) < 0)
+        return players[np.argsort(-urgency[players], kind="stable")]
+
+    def examine(self, player: int) -> _Objection | None:
+        self._checkpoint()
+        system, point, own = self._system, self._answer.point, self._system.model.owner == player
+        direction, is_bent = self._direction * own, self._doubts.bent[player]
+        lines = [(self._line(player, direction), np.zeros(0))]
+        is_quadratic = not is_bent and lines[0][0].is_quadratic(self._doubts.movable)
+        if is_quadratic and not self._numb[own].any():
+            return None
+        problem = OwnProblem(system.model, system.parameters, point.x, player, self._leeway(), self._answer.unit)
+        numb = self._numb & own if self._reads(problem, self._numb[own]) else np.zeros_like(own)
+        if is_quadratic and not numb.any():
+            return None
+        for line, extra_lengths in (lines := [*self._axes(player, numb), *lines]):
+            for better in line.better_points(extra_lengths):
+                problem.offer(better.x[own])
+            if problem.counts(self._tol):
+                return self._move_to_best(problem)
+        # A large player that curves upwards everywhere along its flat directions is spared the search.
+        if is_bent or (len(problem.here) <= SMALL and not is_quadratic):
+            examined = self._search(problem, direction[own])
+            if problem.counts(self._tol):
+                return self._move_to_best(problem)
+            self.undecided += [] if examined else [player]
+        for line, _ in lines:
+            if (end := line.tail_end()) is not None:
+                return _Objection(line.point_at(end).x - point.x if np.isfinite(end) else None, on_plateau=True)
+        return _Objection(None, on_plateau=True) if self._has_underflowed(problem, lines[:-1]) else None
+
+    def _search(self, problem: OwnProblem, direction: Vector) -> bool:
+        responder = Responder(problem, self._system, self._checkpoint)
+        along = [problem.here + sign * _RANKING_MOVE * direction for sign in (1, -1)]
+        starts = [*(start.clip(problem.lower, problem.upper) for start in along)]
+        starts += responder.starts(_REACHES, np.random.default_rng(problem.player))
+        return responder.is_able and responder.examine(starts, self._tol)
+
+    def _reads(self, problem: OwnProblem, chosen: Mask) -> bool:
+        """Whether the player's functions read any of these variables: NaN spreads to whatever does."""
+        if not (chosen.any() and self._system.derivatives.smooth):
+            return bool(chosen.any())  # a comparison would swallow the NaN
+        cost, rows = problem.values(np.where(chosen, np.nan, problem.here))
+        return bool(np.isnan(cost) or np.isnan(rows[problem.binds]).any())
+
+    def _has_underflowed(self, problem: OwnProblem, axes: list[tuple[Line, Vector]]) -> bool:
+        """The cost is the same wherever a numb variable was moved, and only because its terms underflow."""
+        if not any(line.is_level() for line, _ in axes):
+            return False
+        flags: list[str] = []
+        with np.errstate(under="call", call=lambda kind, _: flags.append(kind)):
+            problem.values(problem.here)
+        return bool(flags)
+
+    def _axes(self, player: int, numb: Mask) -> list[tuple[Line, Vector]]:
+        x, indices, lines = self._answer.point.x, numb.nonzero()[0], []
+        for index in indices[:_MOST_AXES].tolist():
+            places = np.concatenate([_POSITIONS, -_POSITIONS, [0.0, self._system.model.start[index]]])
+            axis = np.eye(1, len(x), index)[0] * self._sizes
+            lines.append((self._line(player, axis), (places - x[index]) / self._sizes[index]))
+        if len(indices) > _MOST_AXES:
+            lines.append((self._line(player, numb * self._sizes * np.abs(scattered(len(x)))), np.zeros(0)))
+        return lines
+
+    def _line(self, player: int, direction: Vector) -> Line:
+        worth = float(self._terms @ np.abs(direction))
+        return Line(self._system, self._answer.point, player, direction, worth)
+
+    def _in_sizes(self, direction: Vector) -> Vector:
+        model = self._system.model
+        peaks = np.maximum.reduceat(np.abs(direction) / self._sizes, model.offsets[:-1])
+        result: Vector = direction / np.where(peaks > 0, peaks, 1.0)[model.owner]
+        return result
+
+    def _leeway(self) -> Vector:
+        """The answer is feasible only to its tolerance, and a move may be as far off."""
+        system, leeway = self._system, np.zeros(len(self._system.model.row_lower))
+        violations = self._answer.point.violations
+        np.maximum.at(leeway, system.pricing.row, np.where(system.pricing.equality, np.abs(violations), violations))
+        return leeway
+
+    def _move_to_best(self, problem: OwnProblem) -> _Objection:
+        assert problem.best is not None
+        move = np.zeros(self._system.variables)
+        move[problem.own] = problem.best - problem.here
+        return _Objection(move)
