@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Hashable, Iterable, Mapping
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._errors import GnepError
+from .._errors import GnepError, warn
 from .._inputs import as_array, as_box, as_count
 from .._types import Function, Vector
+from .labels import Labels, aligned, common_labels, is_numbering, labels_of
 from .problem import Constraint, Description, Player, Problem, check_function, check_name, make_constraint
 
 MAX_VARIABLES = 50_000_000
@@ -29,6 +31,8 @@ class Game(Problem):
         self._constraints: dict[str, Constraint] = {}
         self._parameters: dict[str, Vector] = {}
         self._quantities: dict[str, Function] = {}
+        self._labels: dict[str, Labels] = {}
+        self._orders: dict[frozenset[Hashable], tuple[str, tuple[Hashable, ...]]] = {}  # who first used these labels
         self._size = 0
 
     def add_player(
@@ -80,10 +84,16 @@ class Game(Problem):
             raise GnepError(f"constraint {name!r} is added twice; give each constraint its own name")
         self._constraints[name] = constraint
 
-    def add_parameter(self, name: str, value: ArrayLike) -> None:
-        """Add a scalar or array that `parameters=` can change later without a rebuild."""
+    def add_parameter(self, name: str, value: ArrayLike | Mapping[Any, Any]) -> None:
+        """Add a scalar or array that `parameters=` can change later without a rebuild.
+
+        A Series, DataFrame or dict fixes the order of the entries, and later labelled values are matched to it.
+        """
         self._check_free(name, "parameter")
-        self._parameters[name] = as_array(value, f"parameter {name!r}")
+        what, labels = f"parameter {name!r}", labels_of(value)
+        array = as_array(aligned(value, labels, len(labels), what), what)
+        self._keep_labels(name, what, labels)
+        self._parameters[name] = array
 
     def define(self, name: str, fn: Function) -> None:
         """Name a quantity. Players take their own effect on it into account."""
@@ -97,6 +107,7 @@ class Game(Problem):
             tuple(self._constraints.values()),
             dict(self._parameters),
             dict(self._quantities),
+            dict(self._labels),
         )
 
     def __repr__(self) -> str:
@@ -114,6 +125,20 @@ class Game(Problem):
         for other, names in taken.items():
             if name in names:
                 raise GnepError(f"{kind} {name!r}: there is already a {other} of that name; choose another")
+
+    def _keep_labels(self, name: str, what: str, labels: Labels) -> None:
+        for axis in labels:
+            other, order = self._orders.get(frozenset(axis), (what, axis))
+            if order != axis and len(order) == len(axis):
+                warn(
+                    f"{what} has the labels of {other} in another order. Functions see plain arrays, "
+                    "each in the order in which it was declared; put both in one order, as with .reindex(...)"
+                )
+        for axis in labels:
+            if not is_numbering(axis):
+                self._orders.setdefault(frozenset(axis), (what, axis))
+        if labels:
+            self._labels[name] = labels
 
     def _add(
         self,
@@ -137,7 +162,9 @@ class Game(Problem):
         total = self._size + math.prod(shape)
         if total > MAX_VARIABLES:
             raise GnepError(f"{what} brings the game to {total:,} variables; the limit is {MAX_VARIABLES:,}")
+        labels = common_labels(what, lower=lower, upper=upper, start=start)
         low, high = as_box(lower, upper, what, shape)
         first = as_array(0.0 if start is None else start, f"{what}: start", shape)
+        self._keep_labels(name, what, labels if len(labels) == len(shape) else ())
         self._players[name] = Player(name, objective, low, high, first, minimize is None, count is not None)
         self._size = total

@@ -13,6 +13,7 @@ from .._errors import GnepError
 from .._inputs import as_array, as_box, as_count, as_matrix
 from .._kkt.differentiator import Derivatives, Differentiator
 from .._types import Function, Indices, Matrix, Vector
+from .labels import common_labels
 from .model import Model
 from .problem import Constraint, Description, Player, Problem, check_name, make_constraint
 
@@ -52,6 +53,7 @@ class LinearQuadraticGame(Problem):
         if self._Q.shape != (n, n):
             raise GnepError(f"Q has shape {self._Q.shape}, but the players have {n} variables in all")
         self._own = _own_blocks(self._Q, self._owner, list(named))
+        self._labels = common_labels("the variables", c=c, lower=lower, upper=upper)
         self._c = as_array(c, "c", (n,))
         self._lower, self._upper = as_box(lower, upper, "the variables", (n,))
         self._constraints: dict[str, tuple[Constraint, Matrix]] = {}
@@ -89,7 +91,7 @@ class LinearQuadraticGame(Problem):
             return by_player @ (x.all * (self._Q @ x.all - self._own @ x.all / 2 + x["c"]))
 
         constraints = tuple(constraint for constraint, _ in self._constraints.values())
-        return Description(tuple(players), constraints, {"c": self._c}, {_COSTS: costs})
+        return Description(tuple(players), constraints, {"c": self._c}, {_COSTS: costs}, {"c": self._labels})
 
     def differentiator(self) -> Differentiator:
         rows = [sparse.csr_array((0, len(self._c))), *(matrix for _, matrix in self._constraints.values())]

@@ -12,8 +12,10 @@ import numpy as np
 from .._errors import GnepError, unknown
 from .._inputs import as_array
 from .._types import Function, Indices, Vector
+from .labels import aligned, has_labels
 from .pricing import Pricing, Sharing
 from .problem import Constraint, Player, Problem
+from .readers import check_readers
 from .returns import learn_shapes, numbers, outside_domain
 from .scope import FunctionError, Scope
 
@@ -59,6 +61,7 @@ class Model:
             raise GnepError(f"{problem.name!r} has no players; add one with add_player")
         self.name = problem.name
         self.quantities = description.quantities
+        self.labels = description.labels
         self.places: dict[str, tuple[bool, int | slice, tuple[int, ...]]] = {}
         self._lay_out_players(description.players)
         self._lay_out_parameters(description.parameters)
@@ -77,9 +80,14 @@ class Model:
 
         `reads` lists (row, player) pairs where the row depends on that player's variables. Pairs for an
         `each` constraint may be left out, and those of a common one may all be given on its first row.
-        Without `reads`, they are found by moving one player at a time.
+        They must cover every point and parameter value. Without `reads`, they are found by moving one
+        player at a time, near and far and at several parameter values.
         """
         return self._sharing.pricing(reads)
+
+    def check_readers(self, pricing: Pricing, x: Vector, parameters: Vector) -> None:
+        """Raise `GnepError` if a row that is broken here reads a player whom `pricing()` did not find."""
+        check_readers(self, pricing, x, parameters)
 
     def scope(self, x: Any, parameters: Any, quantities: Mapping[str, Function] | None = None) -> Scope:
         """The `x` to call the model's functions with. `quantities` stands in for the model's own."""
@@ -133,6 +141,8 @@ class Model:
         joint = self._declared_start.copy()
         for name, value in x.items():
             block = self.player(name, what)
+            if has_labels(value, labels := self.labels.get(name, ())):
+                value = aligned(value, labels, len(block.player.shape), f"{what}[{name!r}]")
             joint[block.variables] = as_array(value, f"{what}[{name!r}]", block.player.shape).ravel()
         return joint
 
@@ -148,7 +158,8 @@ class Model:
             if name not in self.parameter_names:
                 raise unknown("parameter", name, self.parameter_names)
             _, index, shape = self.places[name]
-            array = as_array(value, f"parameter {name!r}", shape)
+            what = f"parameter {name!r}"
+            array = as_array(aligned(value, self.labels.get(name, ()), len(shape), what), what, shape)
             vector[index] = array.ravel() if shape else array
         return vector
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ import numpy as np
 from .._errors import GnepError, unknown
 from .._inputs import as_array
 from .._types import Indices, Mask, Vector
+from .readers import bound_by, probe_readers
 
 if TYPE_CHECKING:
     from .model import ConstraintBlock, Model
@@ -73,7 +73,7 @@ class Sharing:
 
     def pricing(self, reads: tuple[Indices, Indices] | None) -> Pricing:
         model, count = self._model, self._model.player_count
-        read_rows, read_by = self._probe() if reads is None else reads
+        read_rows, read_by = probe_readers(model) if reads is None else reads
         read_rows, read_by = np.divmod(np.unique(read_rows * count + read_by), count)
         rows, holders = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
         weights: dict[bytes, int] = {}
@@ -85,7 +85,7 @@ class Sharing:
                 members = model.players[block.constraint.each].members
                 row, holder = own, np.arange(members.start, members.stop).repeat(len(own) // block.shape[0])
             elif name in self.common:
-                readers[name], felt = self._common_shares(block, np.unique(read_by[first:last]))
+                readers[name], felt = self._common_shares(block, np.unique(read_by[first:last]), reads is not None)
                 row, holder = own, np.full(len(own), count + weights.setdefault(felt.tobytes(), len(weights)))
             else:
                 row, holder = self._private_pairs(block, own, read_rows[first:last], read_by[first:last])
@@ -114,39 +114,19 @@ class Sharing:
             # Rosen weights multiply the objectives, so a heavier player faces a lower price.
             self._felt[block.members] = 1 / weight
 
-    def _bound(self, block: ConstraintBlock) -> Mask:
-        bound = np.full(self._model.player_count, block.constraint.players is None)
-        for name in block.constraint.players or ():
-            bound[self._model.players[name].members] = True
-        return bound
-
-    def _common_shares(self, block: ConstraintBlock, read_by: Indices) -> tuple[Indices, Vector]:
-        bound = self._bound(block)
-        # A share is harmless to a player whom the constraint does not read, and equal shares are cheaper.
-        felt = self._felt if bound[read_by].all() else self._felt * bound
+    def _common_shares(self, block: ConstraintBlock, read_by: Indices, certain: bool) -> tuple[Indices, Vector]:
+        bound = bound_by(self._model, block)
+        # Equal shares are cheaper, and harmless to a player whom the constraint is certain never to read.
+        felt = self._felt if certain and bound[read_by].all() else self._felt * bound
         return read_by[bound[read_by]], felt
 
     def _private_pairs(
         self, block: ConstraintBlock, own: Indices, row: Indices, holder: Indices
     ) -> tuple[Indices, Indices]:
-        bound = self._bound(block)
+        bound = bound_by(self._model, block)
         row, holder = row[bound[holder]], holder[bound[holder]]
         # A row that none of its players can move must still hold, so somebody gets its multiplier.
         orphaned = np.ones(len(own), bool)
         orphaned[row - block.rows.start] = False
         orphans = own[orphaned]
         return np.concatenate([row, orphans]), np.concatenate([holder, np.full(len(orphans), bound.argmax())])
-
-    def _probe(self) -> tuple[Indices, Indices]:
-        model = self._model
-        rows, players = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
-        if not model.constraints:
-            return rows[0], players[0]
-        with np.errstate(all="ignore"):
-            for here, there in itertools.pairwise(model.probes()):
-                base = model.rows(model.scope(here, model.parameters))
-                for player in range(model.player_count):
-                    moved = model.rows(model.scope(np.where(model.owner == player, there, here), model.parameters))
-                    rows.append(((moved != base) & np.isfinite(base)).nonzero()[0])
-                    players.append(np.full(len(rows[-1]), player))
-        return np.concatenate(rows), np.concatenate(players)

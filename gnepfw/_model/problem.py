@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import GnepError
 from .._inputs import as_array, as_box
 from .._types import Function, Vector
+from .labels import Labels, common_labels
 
 if TYPE_CHECKING:
     from .._files.config import Layer
@@ -57,6 +58,7 @@ class Description:
     constraints: tuple[Constraint, ...] = ()
     parameters: Mapping[str, Vector] = field(default_factory=dict)
     quantities: Mapping[str, Function] = field(default_factory=dict)
+    labels: Mapping[str, Labels] = field(default_factory=dict)  # by parameter or player: a tuple for each axis
 
 
 class Problem(ABC):
@@ -106,4 +108,5 @@ def make_constraint(
         if not players or not all(isinstance(player, str) for player in players):
             raise GnepError(f"{what}: players must be one or more players' names, not {players!r:.60}")
         players = tuple(dict.fromkeys(players))
+    common_labels(what, lower=lower, upper=upper)
     return Constraint(name, function, *as_box(lower, upper, what, None), players, each)

@@ -1,0 +1,101 @@
+"""Matches labelled values by label: pandas objects, known by their attributes alone, and mappings."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import GnepError, listing
+
+Axis = tuple[Hashable, ...]
+Labels = tuple[Axis, ...]  # one entry an axis; empty for a value without labels
+
+
+def labels_of(value: Any) -> Labels:
+    """A mapping's keys label its first axis, and its first entry the others."""
+    if isinstance(value, Mapping):
+        return (tuple(value), *labels_of(next(iter(value.values()), None)))
+    return tuple(tuple(axis) for axis in value.axes) if _is_table(value) else ()
+
+
+def aligned(value: Any, labels: Labels, ndim: int, what: str) -> Any:
+    """`value` in the order of `labels`, which name the first axes of `ndim`. Unlabelled values stay as they are."""
+    if isinstance(value, Mapping):
+        if not labels:
+            raise GnepError(f"{what} was declared without labels; give an array, or declare it with a Series or dict")
+        entries = list(value.values())
+        return [aligned(entries[i], labels[1:], ndim - 1, what) for i in _positions(tuple(value), labels[0], what)]
+    if labels and _is_table(value):
+        array = value.to_numpy()
+        # As in broadcasting, a value with fewer axes runs along the last ones.
+        for axis, (given, wanted) in enumerate(zip(labels_of(value), labels[ndim - array.ndim :], strict=False)):
+            if array.ndim <= ndim and not _is_positional(given, wanted):
+                array = np.take(array, _positions(given, wanted, what), axis)
+        return array
+    if len(labels) > 1 and isinstance(value, list | tuple):
+        return [aligned(row, labels[1:], ndim - 1, what) for row in value]
+    return value
+
+
+def has_labels(value: Any, labels: Labels) -> bool:
+    """Whether it has just these labels, in any order."""
+    return bool(labels) and [set(axis) for axis in labels_of(value)] == [set(axis) for axis in labels]
+
+
+def common_labels(what: str, **values: Any) -> Labels:
+    """The labels of arguments that describe one array, which must agree on its order.
+
+    Functions see a plain array, so nothing says which of two orders they were written for.
+    """
+    labelled = {key: labels for key, value in values.items() if _is_table(value) and (labels := labels_of(value))}
+    keys = list(labelled)
+    for number, first in enumerate(keys):
+        for second in keys[number + 1 :]:
+            for one, other in zip(labelled[first][::-1], labelled[second][::-1], strict=False):
+                if moved := _misplaced(one, other):
+                    raise GnepError(
+                        f"{what}: {first}= and {second}= have the label {moved[0]!r} in different places; "
+                        "put both in the order that the functions use, as with .reindex(...)"
+                    )
+    return max(labelled.values(), key=len, default=())
+
+
+def is_numbering(axis: Axis) -> bool:
+    """The index that pandas gives to values without labels."""
+    return axis == tuple(range(len(axis)))
+
+
+def _is_table(value: Any) -> bool:
+    return hasattr(value, "axes") and hasattr(value, "to_numpy")
+
+
+def _is_positional(given: Axis, wanted: Axis) -> bool:
+    if set(given) == set(wanted):
+        return given == wanted
+    if is_numbering(wanted):
+        return set(given).isdisjoint(wanted)
+    return is_numbering(given)
+
+
+def _misplaced(one: Axis, other: Axis) -> list[Hashable]:
+    if _is_positional(one, other) or _is_positional(other, one):
+        return []
+    shared = set(one) & set(other)
+    return [
+        a if a in shared else b for a, b in zip(one, other, strict=False) if a != b and not shared.isdisjoint((a, b))
+    ]
+
+
+def _positions(given: Axis, wanted: Axis, what: str) -> list[int]:
+    for axis, where in ((given, "is given"), (wanted, "was declared")):
+        if repeated := [label for label, count in Counter(axis).items() if count > 1]:
+            raise GnepError(f"{what}: the label {repeated[0]!r} {where} more than once, so it cannot be matched")
+    position, known = {label: index for index, label in enumerate(given)}, set(wanted)
+    if strange := [label for label in given if label not in known]:
+        raise GnepError(f"{what}: unknown label {strange[0]!r}; its labels are {listing(wanted)}")
+    if missing := [label for label in wanted if label not in position]:
+        raise GnepError(f"{what}: no value is given for the label {listing(missing)}")
+    return [position[label] for label in wanted]
