@@ -1,0 +1,125 @@
+"""Tells rounded or noisy outputs from smooth and piecewise ones.
+
+Fourth differences show roughness. Under a closer look that of a curve or a kink fades, and that of a jump
+stays. A few jumps make a piecewise function; many make a staircase or noise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnepfw import GnepError
+
+from ._slopes import Array
+
+# Half-widths, relative to the variables: from the usual stencil to the widest stair that is not a plateau.
+_WINDOWS = (1e-3, 8e-3, 6e-2, 0.5)
+_ORDER = 4
+# Uneven, or stairs could fall in step with the points and pass for a straight line.
+_PLACES = np.append(0.0, np.cumsum(1 + 0.2 * np.sin(np.arange(12.0) ** 2)))
+_PLACES /= _PLACES[-1]
+_ROUNDING = 16 * float(np.finfo(float).eps)  # of a value or a variable: what float64 does to any function
+_HARMLESS = 1e-10  # of the change across a middling window: such noise moves a slope by less than the tolerance
+_CLOSER_LOOKS = 10  # each is a third as wide, so that a kink fades far beyond `_FADED`
+_FADED = 1 / 300
+_MANY_JUMPS = 6  # more than a tariff has tiers within one window
+_JUMP_PER_ROUGHNESS = 4.0  # a fourth difference whose weights' sizes add up to 1 shows about a quarter of a jump
+
+Sampler = Callable[[float, float], Array]
+
+
+def _difference_weights() -> Array:
+    weights = np.zeros((len(_PLACES) - _ORDER, len(_PLACES)))
+    for first, row in enumerate(weights):
+        places = _PLACES[first : first + _ORDER + 1]
+        row[first : first + _ORDER + 1] = 1 / (places[:, None] - places + np.eye(_ORDER + 1)).prod(axis=1)
+    result: Array = weights / np.abs(weights).sum(axis=1, keepdims=True)
+    return result
+
+
+_WEIGHTS = _difference_weights()
+
+
+def measure_noise(
+    function: Callable[[Array], Array],
+    x: Array,
+    own: NDArray[np.bool_],
+    lower: Array,
+    upper: Array,
+    groups: list[slice],
+) -> Array | None:
+    """The size of each output's jumps as the `own` variables move, or None if no output has many.
+
+    Each group is the outputs of one function, for which the roughest is examined.
+    """
+    x = x.clip(lower, upper)
+    reach = own * np.maximum(np.abs(x), 1.0) * (0.8 + 0.2 * np.sin(np.arange(len(x)) + 1.0))
+    ends = [((x - width * reach).clip(lower, upper), (x + width * reach).clip(lower, upper)) for width in _WINDOWS]
+    count = len(function(x))
+    samplers = [_sampler(function, count, *pair) for pair in ends]
+    windows = [sample(0.0, 1.0) for sample in samplers]
+    harmless, noise = _HARMLESS * _spread(windows[-2]), np.zeros(count)
+    for (first, last), sample, values in zip(ends, samplers, windows, strict=True):
+        moves = last > first
+        if not moves.any():
+            break
+        graininess = (np.abs(x)[moves] / (last - first)[moves]).max()  # of the points themselves
+        rounding = _ROUNDING * (np.fmax.reduce(np.abs(values)) + graininess * _spread(values))
+        floor = np.fmax(harmless + rounding, noise)
+        roughness = _roughness(values).max(axis=0)
+        excess = np.where(roughness > floor, roughness / (floor + np.finfo(float).tiny), 0.0)
+        for group in groups:
+            if excess[group].any():
+                output = group.start + int(excess[group].argmax())
+                if jump := _many_jumps(sample, values, output, floor[output]):
+                    noise[group] = np.where(excess[group] > 0, _JUMP_PER_ROUGHNESS * roughness[group], noise[group])
+                    noise[output] = _JUMP_PER_ROUGHNESS * jump
+    return noise if noise.any() else None
+
+
+def _sampler(function: Callable[[Array], Array], count: int, first: Array, last: Array) -> Sampler:
+    def value(place: float) -> Array:
+        try:
+            return function((first + place * (last - first)).clip(first, last))
+        except GnepError:  # the solve itself may never come here
+            return np.full(count, np.nan)
+
+    def sample(start: float, stop: float) -> Array:
+        values = np.array([value(place) for place in start + (stop - start) * _PLACES])
+        return np.where(np.isfinite(values), values, np.nan)
+
+    return sample
+
+
+def _spread(values: Array) -> Array:
+    result: Array = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
+    return result
+
+
+def _roughness(values: Array) -> Array:
+    """A row for each run of five points; zero where one of them is undefined."""
+    undefined = np.abs(_WEIGHTS) @ np.isnan(values) > 0
+    return np.where(undefined, 0.0, np.abs(_WEIGHTS @ np.nan_to_num(values - np.fmin.reduce(values))))
+
+
+def _many_jumps(sample: Sampler, whole: Array, output: int, floor: float) -> float:
+    """The roughness of the largest jump, if the window has many, and otherwise zero."""
+    jumps: list[float] = []
+    stretches = [(0.0, 1.0)]
+    while stretches and len(jumps) < _MANY_JUMPS:
+        start, stop = left, right = stretches.pop(0)
+        least = floor
+        for look in range(_CLOSER_LOOKS):
+            roughness = _roughness((sample(left, right) if jumps or look else whole)[:, output])
+            run = int(roughness.argmax())
+            if not roughness[run] > least:
+                break
+            least = max(least, _FADED * roughness[run])
+            left, right = left + (right - left) * _PLACES[[run, run + _ORDER]]
+        else:
+            jumps.append(float(roughness[run]))
+            stretches += [(start, left), (right, stop)]
+    return max(jumps) if len(jumps) == _MANY_JUMPS else 0.0
