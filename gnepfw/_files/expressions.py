@@ -53,9 +53,13 @@ NUMBER, STATIC, DYNAMIC = range(3)
 
 
 class Compiler:
-    """Compiles against the model's names, and collects in `used` those that it meets."""
+    """Compiles against the model's names, and collects in `used` those that it meets.
 
-    def __init__(self, names: Collection[str]) -> None:
+    `doubts` receives the first thing that is legal but probably not meant, when the expression runs.
+    """
+
+    def __init__(self, names: Collection[str], doubts: list[str] | None = None) -> None:
+        self._doubts = [] if doubts is None else doubts
         self._names = names
         self._loop_variables: list[str] = []
         self.used: set[str] = set()
@@ -139,12 +143,17 @@ class Compiler:
     def _index(self, node: Node) -> Compiled:
         base = self.compile(node.children[0])
         keys = [self.compile(key) if key.kind == "slice" else self._whole(key) for key in node.children[1:]]
+        # A window such as v[i:i + 3] passes through 1 without counting from it.
+        from_one = [key.kind == "slice" and key.children[0] == Node("number", 1.0) for key in node.children[1:]]
+        doubts = self._doubts
 
         def run(x: Any, loops: Loops) -> Any:
             value, key = base.run(x, loops), tuple(part.run(x, loops) for part in keys)
             if len(key) > len(value.shape):
                 raise GnepError(f"a value of shape {value.shape} cannot take {len(key)} index(es)")
-            for index, extent in zip(key, value.shape, strict=False):
+            for index, extent, starts_at_one in zip(key, value.shape, from_one, strict=False):
+                if isinstance(index, slice):
+                    _check_slice(index, extent, starts_at_one, doubts)
                 if isinstance(index, int) and not -extent <= index < extent:
                     raise GnepError(f"index {index} is out of range: these indices run from 0 to {extent - 1}")
             picked = value[key if len(key) > 1 else key[0]]
@@ -214,6 +223,26 @@ def combine(symbol: str, left: Any, right: Any) -> Any:
         except ValueError:
             raise GnepError(f"shapes {left.shape} and {right.shape} do not fit together") from None
     return _OPERATORS[symbol](left, right)
+
+
+def _check_slice(part: slice, extent: int, starts_at_one: bool, doubts: list[str]) -> None:
+    forwards = part.step is None or part.step > 0
+    past_start = part.start is not None and not -extent <= part.start < extent
+    past_stop = part.stop is not None and not -extent - (not forwards) <= part.stop <= extent
+    if not (past_start or past_stop):
+        return
+    step = "" if part.step is None else f":{part.step}"
+    text = ":".join("" if end is None else str(end) for end in (part.start, part.stop)) + step
+    if starts_at_one and forwards and part.stop == extent + 1:
+        raise GnepError(
+            f"the slice [{text}] of {extent} entries counts from 1, and would leave out the first; indices "
+            f"start at 0, so write [0:{extent}{step}], or [1:{extent}{step}] to leave out the first on purpose"
+        )
+    if not doubts:
+        doubts.append(
+            f"the slice [{text}] reaches outside its {extent} entries, and is cut short; "
+            f"indices run from 0 to {extent - 1}, and a slice stops before its second number"
+        )
 
 
 def _is_infinite(compiled: Compiled) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import GnepError, listing
+from .._errors import GnepError, listing, warn
 from .._inputs import as_count
 from .._model.game import Game
 from .._model.model import Model
@@ -36,10 +36,10 @@ def load(path: str | os.PathLike[str]) -> Game:
     return _Loader(read_toml(path)).game()
 
 
-def constant(value: Any) -> Any:
+def constant(value: Any, doubts: list[str] | None = None) -> Any:
     """Numbers from a TOML value, in which any number may also be a constant expression in quotes."""
     if isinstance(value, list):
-        return [constant(item) for item in value]
+        return [constant(item, doubts) for item in value]
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise GnepError(f"expected a number or a list of numbers, not {value!r:.60}")
     if not isinstance(value, str):
@@ -48,12 +48,14 @@ def constant(value: Any) -> Any:
     if relations:
         raise GnepError(f"expected a number, not the comparison {value!r:.60}")
     with np.errstate(all="ignore"):
-        return guarded(Compiler(()).compile(sides[0]), None)
+        return guarded(Compiler((), doubts).compile(sides[0]), None)
 
 
 class _Loader:
     def __init__(self, document: Document) -> None:
         self._document = document
+        self._doubts: dict[tuple[str, ...], list[str]] = {}
+        self._doubts_here: list[str] = []  # those of the key that is being read
         document.check_format()
         document.table(allowed=_SECTIONS)
         self._names: dict[str, str] = {}
@@ -75,7 +77,7 @@ class _Loader:
             self._game = game = Game(document.data.get("name", Path(document.path).stem))
         for key, value in document.table("parameters").items():
             with self._at("parameters", key):
-                game.add_parameter(canonical(key), constant(value))
+                game.add_parameter(canonical(key), constant(value, self._doubts_here))
         self._define_all()
         if not document.table("players"):
             raise document.error((), "the model has no players; add a table such as [players.north]")
@@ -86,10 +88,14 @@ class _Loader:
         game._solver_table = table_layer(document, "solver")
         Settings([game._solver_table], check_components=False)
         self._try_out()
+        for keys, doubts in self._doubts.items():
+            for doubt in doubts:
+                warn(f"{document.where(*keys)}: {doubt}")
         return game
 
     @contextlib.contextmanager
     def _at(self, *keys: str) -> Iterator[None]:
+        self._doubts_here = self._doubts.setdefault(keys, [])
         try:
             yield
         except _PlacedError:
@@ -103,7 +109,7 @@ class _Loader:
         sides, relations = parse(str(text))
         if relations and not relations_allowed:
             raise GnepError("a comparison belongs in [constraints]")
-        compiler = Compiler(self._names)
+        compiler = Compiler(self._names, self._doubts_here)
         return [compiler.compile(side) for side in sides], relations, compiler.used
 
     def _function(self, compiled: Compiled, keys: tuple[str, ...], used: set[str]) -> Function:
@@ -158,7 +164,7 @@ class _Loader:
                 elif field in ("lower", "upper") and isinstance(value, str) and self._compile(value)[2]:
                     moving_bounds[field] = value
                 elif field != "description":
-                    arguments[field] = constant(value)
+                    arguments[field] = constant(value, self._doubts_here)
         with self._at("players", key):
             self._variables += math.prod(arguments.get(field, 1) for field in ("count", "size"))
             if self._variables > MAX_VARIABLES:
