@@ -5,39 +5,37 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import numbers
 import os
-import threading
-import uuid
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-import joblib
 import numpy as np
 
-from .._errors import GnepError, quietly
+from .._errors import GnepError
 from .._files.config import settings_for
 from .._files.journal import Journal
 from .._files.tables import save_records
-from .._kkt.point import Point
-from .._kkt.system import KKTSystem
+from .._model.labels import Labels, has_labels, is_numbering
 from .._model.model import Model
 from .._model.problem import Problem
 from .._report.layout import Report, Reported, entries, shortened
 from .._report.progress import progress_bar
 from .._run import named
-from .._run.solution import Origin, Solution
-from .._run.solver import Solver, check_options, init
+from .._run.solution import Solution
+from .._run.solver import Solver, check_options
+from .._run.starting import start_vector
 from .._types import Vector
+from .workers import Job, meets_conditions, solve_chunks
 
 MOST_SCENARIOS = 5_000_000
-_worker = threading.local()  # the solver that this worker built for the current sweep
 
 
 class Sweep(Reported, list[Solution]):
     """A list with one solution a scenario, in the order given. `swept` names the parameters that vary."""
 
     swept: tuple[str, ...] = ()
+    _checkpoint_failure: GnepError | None = None
 
     def records(self) -> list[dict[str, Any]]:
         """One flat row a scenario, for `pandas.DataFrame`. A failed scenario has its status, and NaN for results."""
@@ -74,84 +72,69 @@ def sweep(
     checkpoint: a file that receives results as they come. Scenarios found in it are not solved again.
     options: passed on to `solve`, such as `variational` or `x0`.
     """
-    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise GnepError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}")
     check_options(options)
-    scenarios = _scenarios(parameters)
-    job = _Job(uuid.uuid4().hex, game, options)
-    system = job.solver(quiet=False)._system
-    model = system.model
-    try:
+    with contextlib.ExitStack() as stack:
+        job = stack.enter_context(Job(game, options))
+        solver = job.solver(quiet=False)
+        model = solver._system.model
+        scenarios = _scenarios(parameters, model.labels)
         vectors = [_vector(model, number, scenario) for number, scenario in enumerate(scenarios)]
-        with contextlib.ExitStack() as stack:
-            journal = None
-            if checkpoint is not None:
-                settings = settings_for(
-                    game, options.get("config"), {key: options.get(key) for key in ("variational", "tol")}
-                )
-                journal = stack.enter_context(Journal(checkpoint, model, (settings["variational"], settings["tol"])))
-            results = {n: known for n, vector in enumerate(vectors) if journal and (known := journal.find(vector))}
-            stack.enter_context(np.errstate(all="ignore"))
-            advance = stack.enter_context(progress_bar("sweep", len(vectors), progress))
-            advance(len(results), "")
-            tasks = (joblib.delayed(job.run)(chunk) for chunk in _chunks(vectors, results.keys()))
-            for packed in joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(tasks):
-                solved = {n: _unpack(system.fresh(vectors[n]), *parts) for n, parts in packed.items()}
-                results.update(solved)
-                if journal:
-                    journal.append(solved.values())
-                advance(len(solved), "")
-    finally:
-        _worker.__dict__.clear()
+        settings = settings_for(game, options.get("config"), {key: options.get(key) for key in ("variational", "tol")})
+        tol = settings["tol"]
+        stack.enter_context(np.errstate(all="ignore"))
+        journal, results = None, {}
+        if checkpoint is not None:
+            journal = stack.enter_context(Journal(checkpoint, model, (settings["variational"], tol)))
+            results = {n: known for n, v in enumerate(vectors) if (known := _resumed(journal, solver, v, tol))}
+        advance = stack.enter_context(progress_bar("sweep", len(vectors), progress))
+        advance(len(results), "")
+        batches = solve_chunks(job, _chunks(vectors, results.keys()), None if n_jobs is None else int(n_jobs), tol)
+        for solved in stack.enter_context(contextlib.closing(batches)):
+            results.update(solved)
+            if journal:
+                journal.append(solved.values())
+            advance(len(solved), "")
     swept = Sweep(results[number] for number in range(len(vectors)))
     swept.swept = tuple(dict.fromkeys(name for scenario in scenarios for name in scenario))
+    swept._checkpoint_failure = journal.failure if journal else None
     return swept
 
 
-@dataclass(frozen=True)
-class _Job:
-    token: str
-    game: Problem
-    options: dict[str, Any]
-
-    def solver(self, quiet: bool = True) -> Solver:
-        if getattr(_worker, "token", None) != self.token:
-            with quietly() if quiet else contextlib.nullcontext():
-                _worker.solver, _worker.token = init(self.game, **self.options), self.token
-        solver: Solver = _worker.solver
-        return solver
-
-    def run(self, chunk: dict[int, Vector]) -> dict[int, tuple[Any, ...]]:
-        solver, results, warm = self.solver(), {}, False
-        model = solver._system.model
-        for number, vector in chunk.items():
-            values = named.parameters(model, vector)
-            solution = solver.solve(parameters=values) if warm else None
-            if solution is None or not solution.success:
-                solution = solver.solve(x0=model.start, parameters=values)
-            results[number], warm = _pack(solution), solution.success
-        return results
+def _resumed(journal: Journal, solver: Solver, vector: Vector, tol: float) -> Solution | None:
+    """The saved result, unless the present game cannot vouch for it and it must be solved again."""
+    found = journal.find(vector)
+    if found is None:
+        return None
+    known, has_evidence = found
+    system = solver._system.fresh(vector)
+    if not has_evidence:
+        # Only the whole verdict can stand in for evidence, and nothing can for that of a failure.
+        again = solver.solve(x0=known, parameters=known.parameters) if known.success else None
+        if again is None or not again.success or again.stats.iterations:
+            return None
+    elif known.success:
+        allowed = max([tol, *known.worst.values()])
+        if not meets_conditions(system, start_vector(system, known)[0], allowed):
+            return None
+    quantities = system.model.reported(system.model.scope(known.x, vector))
+    known.quantities = {name: named.shaped(value, np.shape(value)) for name, value in quantities.items()}
+    return known
 
 
-def _pack(solution: Solution) -> tuple[Any, ...]:
-    """The bare numbers. They travel faster than values by name, and rejoin the caller's own build of the game."""
-    _, point, *values = solution._built
-    facts = (solution.status, solution.message, solution.residual, solution.second_order)
-    return (point.z, point.value, point.costs), values, (*facts, solution.history, solution.stats, solution.guarantee)
+def _axis(values: Any, labels: Labels) -> Any:
+    """The values that one parameter takes. A dict, or a table with the parameter's own labels, is one value."""
+    if isinstance(values, Mapping) or (has_labels(values, labels) and (len(labels) > 1 or not is_numbering(labels[0]))):
+        return [values]
+    return values if hasattr(values, "__len__") else list(values) if np.iterable(values) else [values]
 
 
-def _unpack(system: KKTSystem, point: Any, values: Any, facts: Any) -> Solution:
-    return Solution(Origin(system, Point(system, *point), *values), *facts)
-
-
-def _scenarios(parameters: Any) -> list[Mapping[str, Any]]:
+def _scenarios(parameters: Any, labels: Mapping[str, Labels]) -> list[Mapping[str, Any]]:
     if hasattr(parameters, "columns"):
         parameters = parameters.to_dict("records")
     if isinstance(parameters, Mapping):
-        axes = [
-            values if hasattr(values, "__len__") else list(values) if np.iterable(values) else [values]
-            for values in parameters.values()
-        ]
+        axes = [_axis(values, labels.get(name, ())) for name, values in parameters.items()]
         if math.prod(map(len, axes)) > MOST_SCENARIOS:
             raise GnepError(f"the grid has {math.prod(map(len, axes)):,} scenarios; the limit is {MOST_SCENARIOS:,}")
         return [dict(zip(parameters, values, strict=True)) for values in itertools.product(*axes)]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import os
 import re
 import secrets
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,21 +65,55 @@ def _decode_unmarked(data: bytes, path: object) -> str:
 
 def write_atomically(path: str | os.PathLike[str], text: str) -> None:
     """Either the whole new file appears, or the old one stays as it was."""
-    target = Path(path).resolve()
-    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with open(temporary, "x", encoding="utf-8", newline="") as file:
+    with _draft(path) as (draft, target):
+        with open(draft, "x", encoding="utf-8", newline="") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         if target.is_file():
-            temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+
+
+def check_writable(path: str | os.PathLike[str], *, in_place: bool = False) -> None:
+    """Try it out, leaving nothing behind: permission bits know nothing of read-only disks and long names.
+
+    `in_place` is for a file that will be opened and overwritten, where `write_atomically` would replace it.
+    """
+    with _draft(path) as (draft, target):
+        if in_place and target.exists():
+            open(target, "ab").close()
+            return
+        with open(draft, "xb") as file:
+            file.write(b"\n")
+        if not target.exists():
+            open(target, "xb").close()
+            target.unlink()
+
+
+def cannot_write(path: object, error: OSError) -> GnepError:
+    return GnepError(f"{path}: cannot write it: {error.strerror or error}")
+
+
+def require_ordinary_file(path: str | os.PathLike[str]) -> None:
+    """A device or a pipe can be neither replaced nor read back."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise GnepError(f"{path}: cannot write it: it is not an ordinary file")
+
+
+@contextlib.contextmanager
+def _draft(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
+    """A free name beside the real file, and that file. The name is short, so that any legal target will do."""
+    require_ordinary_file(path)
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".gnepfw.{secrets.token_hex(8)}.tmp")
+    try:
+        yield draft, target
     except OSError as error:
-        raise GnepError(f"{path}: cannot write it: {error.strerror}") from None
+        raise cannot_write(path, error) from None
     finally:
-        if temporary.exists():
-            temporary.unlink()
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 @dataclass(frozen=True)
