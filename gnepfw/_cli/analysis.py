@@ -11,12 +11,11 @@ import numpy as np
 from typer import Argument, Exit, Option
 
 from .._errors import GnepError
-from .._files.tables import output_kind
 from .._report.layout import Report, shortened
 from .._report.solution import report
 from .._run.solution import Solution
 from .options import GameOptions, Json, with_options
-from .output import check_picture, new_axes, save_picture, show, show_json
+from .output import check_output, check_picture, deliver, new_axes, save_picture, show, show_json
 from .solve import solved
 from .values import numbers, pairs, point, split
 
@@ -123,8 +122,7 @@ def sweep(
     """Solve for every combination of parameter values."""
     from .._analysis.sweep import MOST_SCENARIOS, sweep
 
-    if output is not None:
-        output_kind(output)
+    check_output(output)
     check_picture(plot)
     grid = {name: _axis(text, MOST_SCENARIOS) for name, text in pairs(vary, "--vary").items()}
     # With only --output, a checkpoint beside it lasts until the output is safe.
@@ -137,15 +135,25 @@ def sweep(
         if journal is not None:
             print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         raise
-    if output is not None:
-        result.save(output)
-    if journal is not None and checkpoint is None:
-        journal.unlink()
-    show_json(result.records()) if as_json else show(result._report())
-    if plot is not None:
-        from ..plot import sweep as draw
 
-        save_picture(draw(result, ax=new_axes()), plot)
+    def save() -> None:
+        if output is not None:
+            try:
+                result.save(output)
+            except GnepError as error:
+                raise GnepError(f"{error}. Keep {journal}: the same command resumes from it") from None
+        if journal is not None and checkpoint is None:
+            journal.unlink(missing_ok=True)
+        elif result._checkpoint_failure is not None:
+            raise result._checkpoint_failure
+
+    def draw() -> None:
+        if plot is not None:
+            from ..plot import sweep as picture
+
+            save_picture(picture(result, ax=new_axes()), plot)
+
+    deliver(result._report, result.records, as_json, save, draw)
     raise Exit(0 if all(solution.success for solution in result) else 1)
 
 

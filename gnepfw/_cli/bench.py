@@ -10,15 +10,15 @@ from typer import Argument, Option
 from .. import library
 from .._bench.compare import MEASURES, Comparison, compare
 from .._errors import GnepError
-from .._files.tables import output_kind
 from .._plugins.registry import catalog
 from .._run.algorithm import Algorithm
 from .games import find_game
 from .options import Json
-from .output import new_axes, save_picture, show, show_json
+from .output import check_output, check_picture, deliver, new_axes, save_picture
 from .values import component
 
 _FAR_STARTS = (1e3, 1e6)
+_PROFILES, _CONVERGENCE = "profiles.png", "convergence.png"
 
 
 def bench(
@@ -43,14 +43,15 @@ def bench(
     as_json: Json = False,
 ) -> None:
     """Compare algorithms and settings, side by side on one thread."""
-    if output is not None:
-        output_kind(output)
+    check_output(output)
     if plots is not None:
         new_axes()
         try:
             plots.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise GnepError(f"{plots}: cannot make that folder: {error.strerror}") from None
+        check_picture(plots / _PROFILES)
+        check_picture(plots / _CONVERGENCE)
     contenders: dict[str, Any] = {text: component(text) for text in algorithm or ()}
     contenders |= {str(path): path for path in config or ()}
     contenders = contenders or {name: name for name in catalog().components(Algorithm)}
@@ -63,11 +64,13 @@ def bench(
         time_limit=time_limit,
         variational=variational,
     )
-    if output is not None:
-        result.save(output)
-    show_json(result.records()) if as_json else show(result._report(tables))
-    if plots is not None:
-        _draw(result, compare(contenders, ["A1", "A10a"], starts=_FAR_STARTS, time_limit=time_limit), plots)
+
+    def draw() -> None:
+        if plots is not None:
+            _draw(result, compare(contenders, ["A1", "A10a"], starts=_FAR_STARTS, time_limit=time_limit), plots)
+
+    save = None if output is None else lambda: result.save(output)
+    deliver(lambda: result._report(tables), result.records, as_json, save, draw)
 
 
 def _draw(result: Comparison, from_afar: Comparison, folder: Path) -> None:
@@ -77,7 +80,7 @@ def _draw(result: Comparison, from_afar: Comparison, folder: Path) -> None:
     panels = new_axes(len(MEASURES))
     for measure, axes in zip(MEASURES, panels, strict=True):
         plot.profile(result, measure, axes)
-    save_picture(panels[0], folder / "profiles.png")
+    save_picture(panels[0], folder / _PROFILES)
     runs = list(next(iter(from_afar.solutions.values())))
     figure = new_axes().figure
     figure.clear()
@@ -85,4 +88,4 @@ def _draw(result: Comparison, from_afar: Comparison, folder: Path) -> None:
     for run, axes in zip(runs, figure.subplots(2, 2).flat, strict=True):
         plot.convergence({label: solutions[run] for label, solutions in from_afar.solutions.items()}, axes)
         axes.set(title=f"{run[0]} from {run[1]:,.0f}", xlim=(0, min(axes.get_xlim()[1], 80)))
-    save_picture(axes, folder / "convergence.png")
+    save_picture(axes, folder / _CONVERGENCE)

@@ -9,14 +9,13 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from .._files.tables import output_kind
 from .._report.progress import progress_bar
 from .._report.solution import report
 from .._run.solution import Solution
 from .._run.solver import init
 from .._run.status import Iteration
 from .options import GameOptions, Json, with_options
-from .output import check_picture, new_axes, save_picture, show, show_json
+from .output import check_output, check_picture, deliver, new_axes, save_picture
 
 
 def solved(options: GameOptions, verbose: bool = False) -> Solution:
@@ -46,18 +45,16 @@ def solve(
     verbose: Annotated[bool, Option("--verbose", help="Log every iteration on standard error.")] = False,
 ) -> None:
     """Compute an equilibrium."""
-    if output is not None:
-        output_kind(output)
+    check_output(output)
     check_picture(plot)
     solution = solved(options, verbose)
-    if output is not None:
-        solution.save(output)  # first, in case nobody is reading standard output any more
-    if as_json:
-        show_json(solution.to_dict())
-    else:
-        show(report(solution))
-    if plot is not None:
-        from ..plot import convergence
 
-        save_picture(convergence(solution, new_axes()), plot)
+    def draw() -> None:
+        if plot is not None:
+            from ..plot import convergence
+
+            save_picture(convergence(solution, new_axes()), plot)
+
+    save = None if output is None else lambda: solution.save(output)
+    deliver(lambda: report(solution), solution.to_dict, as_json, save, draw)
     raise Exit(0 if solution.success else 1)
