@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnepfw import GnepError
+import gnepfw as gf
 from gnepfw.plugin import Derivatives, Model
 
 from ._noise import measure_noise
@@ -113,13 +113,19 @@ class Differences(Derivatives):
         for player, levels in enumerate(noise):
             felt = pricing.felt_by(player) * pricing.sign
             values = partial(self._values, parameters, player)
+            matters = np.zeros(len(model.row_lower) + 1, bool)
+            if levels is not None:
+                matters = np.append(np.bincount(pricing.row, felt != 0, len(levels) - 1) > 0, True) & (levels > 0)
+            unmoved = matters.copy()
             for j in range(model.offsets[player], model.offsets[player + 1]):
                 line = Line(values, x, j, x[j] - model.lower[j], model.upper[j] - x[j])
                 slopes = smooth_slope(line, self._step)
                 if levels is not None:
                     wide, errors, sizes = noisy_slope(line, self._step, levels)
-                    matters = np.append(np.bincount(pricing.row, felt != 0, len(levels) - 1) > 0, True) & (levels > 0)
-                    for output in np.flatnonzero(matters & (errors > _COARSEST * sizes)):
+                    unmoved &= errors == 0
+                    # An output that jumps, yet that none of the variables moves, is on a stair wider than any step.
+                    stranded = unmoved & (j == model.offsets[player + 1] - 1)
+                    for output in np.flatnonzero(stranded | (matters & (errors > _COARSEST * sizes))):
                         raise self._too_coarse(player, j, output, levels[output])
                     slopes, errors = np.where(matters, wide, slopes), np.where(matters, errors, 0.0)
                     doubt[j] = errors[-1] + np.abs(felt * multipliers) @ errors[pricing.row]
@@ -131,10 +137,10 @@ class Differences(Derivatives):
         model, scope = self._model, self._model.scope(x, parameters)
         return np.append(model.rows(scope, self._held[player]), model.costs(scope, [model.block_of(player)])[player])
 
-    def _too_coarse(self, player: int, variable: int, output: np.intp, level: float) -> GnepError:
+    def _too_coarse(self, player: int, variable: int, output: np.intp, level: float) -> gf.GnepError:
         model = self._model
         label = model.constraint_of(output).label if output < len(model.row_lower) else model.block_of(player).label
-        return GnepError(
+        return gf.GnepError(
             f"{label} is rounded or noisy: its values jump by about {level:.0e}, which hides its slope in "
             f"{model.variable_name(variable)} from finite differences; remove the rounding, compute in float64, "
             "or tighten the tolerance of any solver inside it"

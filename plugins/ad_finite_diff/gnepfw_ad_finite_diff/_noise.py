@@ -11,12 +11,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from gnepfw import GnepError
+import gnepfw as gf
 
 from ._slopes import Array
 
 # Half-widths, relative to the variables: from the usual stencil to the widest stair that is not a plateau.
 _WINDOWS = (1e-3, 8e-3, 6e-2, 0.5)
+_WIDE_WINDOW = 4.0  # for an output that is flat at the point: it may be on one wide stair of many
 _ORDER = 4
 # Uneven, or stairs could fall in step with the points and pass for a straight line.
 _PLACES = np.append(0.0, np.cumsum(1 + 0.2 * np.sin(np.arange(12.0) ** 2)))
@@ -57,12 +58,20 @@ def measure_noise(
     """
     x = x.clip(lower, upper)
     reach = own * np.maximum(np.abs(x), 1.0) * (0.8 + 0.2 * np.sin(np.arange(len(x)) + 1.0))
-    ends = [((x - width * reach).clip(lower, upper), (x + width * reach).clip(lower, upper)) for width in _WINDOWS]
     count = len(function(x))
-    samplers = [_sampler(function, count, *pair) for pair in ends]
-    windows = [sample(0.0, 1.0) for sample in samplers]
-    harmless, noise = _HARMLESS * _spread(windows[-2]), np.zeros(count)
-    for (first, last), sample, values in zip(ends, samplers, windows, strict=True):
+
+    def window(width: float) -> tuple[Array, Array, Sampler, Array]:
+        first, last = (x - width * reach).clip(lower, upper), (x + width * reach).clip(lower, upper)
+        sample = _sampler(function, count, first, last)
+        return first, last, sample, sample(0.0, 1.0)
+
+    windows = [window(width) for width in _WINDOWS]
+    spreads = [_spread(values) for *_, values in windows]
+    harmless, noise = _HARMLESS * spreads[-2], np.zeros(count)
+    flat = spreads[0] == 0
+    if any(flat[group].all() for group in groups):
+        windows.append(window(_WIDE_WINDOW))
+    for number, (first, last, sample, values) in enumerate(windows):
         moves = last > first
         if not moves.any():
             break
@@ -71,6 +80,8 @@ def measure_noise(
         floor = np.fmax(harmless + rounding, noise)
         roughness = _roughness(values).max(axis=0)
         excess = np.where(roughness > floor, roughness / (floor + np.finfo(float).tiny), 0.0)
+        if number == len(_WINDOWS):
+            excess[~flat] = 0.0
         for group in groups:
             if excess[group].any():
                 output = group.start + int(excess[group].argmax())
@@ -84,7 +95,7 @@ def _sampler(function: Callable[[Array], Array], count: int, first: Array, last:
     def value(place: float) -> Array:
         try:
             return function((first + place * (last - first)).clip(first, last))
-        except GnepError:  # the solve itself may never come here
+        except gf.GnepError:  # the solve itself may never come here
             return np.full(count, np.nan)
 
     def sample(start: float, stop: float) -> Array:

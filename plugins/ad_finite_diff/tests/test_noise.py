@@ -51,8 +51,9 @@ def test_inner_solver():
         lambda v: np.round((v - 7) ** 2, 2),
         lambda v: np.round(-0.7 * v, 2) + v**2 / 4,
         lambda v: np.round((v - 7) ** 2, 2) if abs(v - 7) < 1 else (v - 7) ** 2,
+        lambda v: np.round((v - 7) ** 2 / 1000, 2),
     ],
-    ids=["everywhere", "in one term", "near the answer"],
+    ids=["everywhere", "in one term", "near the answer", "wide stairs"],
 )
 def test_coarse_objective_is_refused(cost):
     with pytest.raises(gf.GnepError, match="objective of player 'v' is rounded or noisy"):
