@@ -100,7 +100,7 @@ class Poll:
         try:
             if proposal is not None and problem.offer(proposal) < np.inf:
                 return
-            responder = Responder(problem, self._system, self._checkpoint)
+            responder = Responder(problem, self._system, self._checkpoint, bool(self.convex[player]))
             if not responder.is_able:
                 limit = LARGEST_WITHOUT_DERIVATIVES
                 self.undecided[name] = f"without exact derivatives, the limit is {limit} variables a player"

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import GnepError
 from .._kkt.bordered import dense, influence, pad, terms
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem
+from .._kkt.system import KKTSystem, Linearization
 from .._kkt.units import balance
 from .._lcp.factorization import Solve
 from .._lcp.scaling import column_peaks
@@ -28,12 +28,16 @@ class LocalModel:
     `free` marks the unknowns off their bounds, and `weak` those on a bound with nothing holding them there.
     """
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, beside: tuple[Vector, Vector] | None = None) -> None:
+        """`beside` is a z and parameters at which to take the Jacobian instead, to choose one side of a kink."""
         if not isinstance(solution, Solution):
             raise GnepError(f"expected a Solution from solve, not {solution!r:.60}")
         origin = solution._built
         self.system = system = origin.system.fresh(origin.system.parameters)
         self.point = point = system.point(origin.point.z)
+        if beside is not None:
+            other = system.fresh(beside[1])
+            system.latest = Linearization(point.z, other.linearization(other.point(beside[0])).matrix)
         self.scaling = balance(system, point)
         self.lcp = lcp = self.scaling.apply(system.linearize(point))
         on_bound, unpressed = _activity(system, point, lcp.size)

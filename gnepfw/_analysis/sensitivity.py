@@ -12,14 +12,23 @@ from numpy.typing import ArrayLike
 from .._errors import GnepError, unknown
 from .._inputs import as_array
 from .._kkt.bordered import pad
+from .._lcp.scaling import scaled
 from .._lcp.standalone import solve_lcp
+from .._model.samples import scattered
 from .._report.layout import MOST_COLUMNS, Report, Reported, entries, shortened
 from .._run import named
 from .._run.solution import Solution
 from .._types import Vector
 from .local import MOST_WEAK, LocalModel
 
-_MOST_ENTRIES = 50_000_000
+_MOST_ENTRIES = 50_000_000  # of a full Jacobian: 400 MB, and as much again for each view of it
+_SAME = 1e-6  # of a rate: the accuracy of the solution that it is taken at
+_ROUNDING = 1e-10  # of the largest push: a smaller one releases no constraint
+_BESIDE, _LEAST_SIZE = 1e-11, 1e-3  # of a parameter, or of that size: just past a kink that it sits on exactly
+_ACROSS_KINK = 1e-7  # in balanced units: past a kink that the solution sits on to within its accuracy
+_ACROSS_INEXACT_KINK = 1e-3  # the same for differences, whose steps blur a kink
+_JUMP, _INEXACT_JUMP = 1e-4, 0.05  # in a balanced Jacobian: far more than a smooth model changes over those moves
+_MOST_SIDES = 20  # guesses of the side of each kink; two or three nearly always settle it
 
 
 class Change(NamedTuple):
@@ -38,10 +47,11 @@ class Sensitivity(Reported):
     gives those for any direction.
     """
 
-    def __init__(self, local: LocalModel, parameter: str) -> None:
-        self.parameter = parameter
+    def __init__(self, solution: Solution, local: LocalModel, parameter: str) -> None:
+        self.parameter, self._solution = parameter, solution
         self._local, self._system = local, local.system
-        self._may_have_kinks = local.system.derivatives.exact and not local.system.derivatives.smooth
+        self._may_have_kinks = not local.system.derivatives.smooth
+        self._on_kink = self._may_have_kinks and _curvature_jumps(local)
         _, self._place, self._shape = local.system.model.places[parameter]
 
     @property
@@ -62,17 +72,17 @@ class Sensitivity(Reported):
 
     @cached_property
     def differentiable(self) -> bool:
-        if not (self._local.weak.any() or self._may_have_kinks):
+        if not (self._local.weak.any() or self._on_kink or (self._may_have_kinks and self._system.derivatives.exact)):
             return True
         direction = np.random.default_rng(0).uniform(0.5, 1, self._shape)
         ahead, behind = self._step(direction)[0], self._step(-direction)[0]
-        return bool(np.abs(ahead + behind).max() <= 1e-6 * np.abs(ahead - behind).max())
+        return bool(np.abs(ahead + behind).max() <= _SAME * np.abs(ahead - behind).max())
 
     def along(self, direction: ArrayLike) -> Change:
         """The one-sided rates as the parameter moves by t * direction, for small positive t."""
         system, model, n = self._system, self._system.model, self._system.variables
         dz, dp = self._step(as_array(direction, "direction", self._shape))
-        costs = self._forward(dz, dp)[1]
+        costs = self._forward(dz, dp, dz)[1]
         prices = named.multipliers(system, dz[n:]) if self._local.null_vector is None else None
         return Change(dz[:n] + 0.0, named.decisions(model, dz[:n] + 0.0), named.objectives(model, costs), prices)
 
@@ -118,23 +128,43 @@ class Sensitivity(Reported):
         columns = [self.along(np.eye(1, count, k).reshape(self._shape)) for k in range(count)]
         return Change(*(_stacked(parts, self._shape) for parts in zip(*columns, strict=True)))
 
-    def _forward(self, dz: Vector, dp: Vector) -> tuple[Vector, Vector]:
-        """Where a function such as `maximum` may have a kink in the parameter, on the side that it moves to."""
-        parameters = self._system.parameters
-        if self._may_have_kinks and dp.any():
-            parameters = parameters + 1e-11 * dp / (np.abs(dp) / (1e-3 + np.abs(parameters))).max()
+    def _beside(self, dz: Vector, dp: Vector) -> tuple[Vector, Vector]:
+        """A z and parameters a very short way along a direction: on the side of any kink that it leads to."""
+        z, parameters = self._local.point.z, self._system.parameters
+        lengths = (np.abs(dz) / self._local.scaling.columns[: len(z)], np.abs(dp) / (_LEAST_SIZE + np.abs(parameters)))
+        length = max(part.max(initial=0) for part in lengths) or 1.0
+        step = (_ACROSS_KINK if self._on_kink else _BESIDE) / length
+        return self._system.clip(z + step * dz * self._on_kink), parameters + step * dp
+
+    def _forward(self, dz: Vector, dp: Vector, side: Vector) -> tuple[Vector, Vector]:
+        """Where a function such as `maximum` may have a kink, on the side that `side` and `dp` move to."""
+        z, parameters = self._local.point.z, self._system.parameters
+        if self._may_have_kinks and self._system.derivatives.exact:
+            z, parameters = self._beside(side, dp)
         with np.errstate(all="ignore"):
-            return self._system.derivatives.forward(self._local.point.z, parameters, dz, dp)
+            return self._system.derivatives.forward(z, parameters, dz, dp)
 
     def _step(self, direction: Vector) -> tuple[Vector, Vector]:
-        local, system, (rows, columns) = self._local, self._system, self._local.scaling
-        dp = np.zeros(len(system.parameters))
+        dp = np.zeros(len(self._system.parameters))
         dp[self._place] = direction.ravel() if self._shape else direction
-        push = self._forward(np.zeros(system.size), dp)[0]
+        dz = self._step_on(self._local, np.zeros(self._system.size), dp)
+        # On a kink, the curvature depends on the side that the step goes to, and the step on the curvature.
+        for _ in range(_MOST_SIDES if self._on_kink else 0):
+            with np.errstate(all="ignore"):
+                side, dz = dz, self._step_on(LocalModel(self._solution, self._beside(dz, dp)), dz, dp)
+            if np.abs(dz - side).max() <= _SAME * np.abs(dz).max():
+                return dz, dp
+        if self._on_kink:
+            raise GnepError("the solution lies on kinks of the model's functions, and no side of them is consistent")
+        return dz, dp
+
+    def _step_on(self, local: LocalModel, side: Vector, dp: Vector) -> Vector:
+        system, (rows, columns) = self._system, local.scaling
+        push = self._forward(np.zeros(system.size), dp, side)[0]
         push = pad(_finite(push), len(rows)) * rows
         step = -local.solve(push)
         left = local.lcp.M @ step + push
-        if np.abs(left * local.free).max() > 1e-6 * np.abs(push).max():
+        if np.abs(left * local.free).max() > _SAME * np.abs(push).max():
             raise GnepError(
                 f"{self.parameter!r} moves constraints that bind together with others that it does not move, so "
                 "there is no derivative; remove the redundant constraints, or solve again at the new value"
@@ -142,11 +172,11 @@ class Sensitivity(Reported):
         if local.weak.any():
             moves, schur = local.weak_response
             pressure = local.inward * left[local.weak]
-            released = solve_lcp(schur, pressure * (np.abs(pressure) > 1e-10 * np.abs(push).max()))
+            released = solve_lcp(schur, pressure * (np.abs(pressure) > _ROUNDING * np.abs(push).max()))
             if not released.success:
                 raise GnepError(f"the directional derivative could not be computed: {released.message}")
             step = step + moves @ released.z
-        return (step * columns)[: system.size], dp
+        return (step * columns)[: system.size]
 
     def _report(self) -> Report:
         count = int(np.prod(self._shape))
@@ -189,7 +219,24 @@ def sensitivity(solution: Solution, parameter: str) -> Sensitivity:
             if local.strongly_regular is None:
                 why = f"has more than {MOST_WEAK} weakly active constraints, too many to tell if it stays isolated"
             raise GnepError(f"the equilibrium {why}, so no derivative is given; see gf.diagnose(solution)")
-    return Sensitivity(local, parameter)
+        return Sensitivity(solution, local, parameter)
+
+
+def _curvature_jumps(local: LocalModel) -> bool:
+    """Whether the Jacobian differs on the two sides of the solution. Raises where no side can be chosen."""
+    system, point, (rows, columns) = local.system.fresh(local.system.parameters), local.point, local.scaling
+    exact, n = system.derivatives.exact, system.variables
+    reach, jump = (_ACROSS_KINK, _JUMP) if exact else (_ACROSS_INEXACT_KINK, _INEXACT_JUMP)
+    moving = (local.free | local.weak)[: system.size]
+    move = reach * scattered(n) * columns[:n] * moving[:n]
+    sides = [system.moved(point, sign * move) for sign in (1, -1)]
+    slopes = np.abs(sides[0].value - sides[1].value) * rows[: system.size] * moving
+    change = scaled(system.linearization(sides[0]).matrix - system.linearization(sides[1]).matrix, rows, columns)
+    curvatures = abs(change) @ (local.free | local.weak) * np.r_[moving, np.ones(len(rows) - system.size)]
+    if slopes.max() > jump or (not exact and curvatures.max() > jump):
+        name = named.condition_name(system, int((slopes + curvatures[: system.size]).argmax()), 0.0)
+        raise GnepError(f"the solution lies on a kink in the {name}, so it has no derivative; smooth that function")
+    return bool(curvatures.max() > jump)
 
 
 def _finite(values: Any) -> Any:

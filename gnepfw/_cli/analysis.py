@@ -34,6 +34,7 @@ def _solved_or_exit(options: GameOptions, as_json: bool) -> Solution:
 def verify(
     options: GameOptions,
     at: Annotated[str | None, Option(metavar="POINT", help="As --x0. By default, the game is solved first.")] = None,
+    verify_time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For the check itself.")] = None,
     as_json: Json = False,
 ) -> None:
     """Check a point by each player's best response."""
@@ -43,7 +44,7 @@ def verify(
         raise GnepError("a given point is checked as an equilibrium of any kind; leave out the flags on multipliers")
     x = _solved_or_exit(options, as_json) if at is None else point(at, "--at")
     x = x.decisions if isinstance(x, Solution) else x  # the parameters are the model's and --set's, not the file's
-    result = verify(options.problem, x, parameters=options.arguments["parameters"])
+    result = verify(options.problem, x, parameters=options.arguments["parameters"], time_limit=verify_time_limit)
     show_json(dataclasses.asdict(result)) if as_json else show(result._report())
     raise Exit(0 if result.is_equilibrium else 1)
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve_triangular
 
 from .._lcp.scaling import column_peaks
 from .._types import Matrix, Vector
 
 _ALWAYS_DENSE = 120  # up to this size, dense factorizations beat the overhead of sparse ones
-_NEVER_DENSE = 6000
+_NEVER_DENSE = 6000  # past this size, the few dense copies that a solve holds take gigabytes
+_SMALL_BORDER = 300  # up to this size, a dense product takes less time than setting up the sparse ones
+_FULL = 0.1  # the share of entries from which dense products are the faster
 
 
 def best_form(matrix: Matrix, size: int) -> Matrix:
@@ -17,7 +20,7 @@ def best_form(matrix: Matrix, size: int) -> Matrix:
     if isinstance(matrix, np.ndarray):
         if len(matrix) == size:
             return matrix
-    elif size > _NEVER_DENSE or (size > _ALWAYS_DENSE and matrix.nnz < 0.2 * size**2):
+    elif size > _NEVER_DENSE or (size > _ALWAYS_DENSE and matrix.nnz < 2 * _FULL * size**2):
         return matrix if isinstance(matrix, sparse.csc_array) else sparse.csc_array(matrix)
     return dense(condense(matrix, size))
 
@@ -27,26 +30,41 @@ def dense(matrix: Matrix) -> Vector:
     return result
 
 
-def split(matrix: Matrix, size: int) -> tuple[Matrix, Matrix, Matrix]:
-    """A, B and C such that the bordered matrix stands for A + B C."""
-    matrix = sparse.csc_array(matrix)
-    chain = sparse.tril(matrix[size:, size:], -1, format="csr")
-    left, term = matrix[:size, size:], sparse.csr_array(matrix[size:, :size])
-    right = term
-    while term.nnz:
-        term = chain @ term
-        right = right + term
-    return matrix[:size, :size], left, right
-
-
 def condense(matrix: Matrix, size: int) -> Matrix:
     """The matrix without its helper unknowns."""
-    if matrix.shape[0] == size:
+    helpers = matrix.shape[0] - size
+    if not helpers:
         return matrix
-    plain, left, right = split(matrix, size)
-    if size <= _NEVER_DENSE and right.nnz > 0.1 * size * right.shape[0]:
-        return dense(plain) + left @ dense(right)
+    if matrix.shape[0] <= _SMALL_BORDER:
+        whole = dense(matrix)
+        right = solve_triangular(-whole[size:, size:], whole[size:, :size], lower=True, check_finite=False)
+        return whole[:size, :size] + whole[:size, size:] @ right
+    matrix = sparse.csc_array(matrix)
+    chain = sparse.tril(matrix[size:, size:], -1, format="csr")
+    plain, left, term = matrix[:size, :size], matrix[:size, size:], sparse.csr_array(matrix[size:, :size])
+    right = term
+    while term.nnz:
+        if size <= _NEVER_DENSE and (abs(chain).sign() @ np.diff(term.indptr)).sum() > _FULL * size * helpers:
+            return dense(plain) + _times(left, _through_chain(chain, dense(term)) + dense(right - term))
+        term = chain @ term
+        right = right + term
+    if size <= _NEVER_DENSE and right.nnz > _FULL * size * helpers:
+        return dense(plain) + _times(left, dense(right))
     return sparse.csc_array(plain + left @ right)
+
+
+def _through_chain(chain: Matrix, term: Vector) -> Vector:
+    """(I - chain)^-1 term, as a series that ends because the chain is strictly triangular."""
+    result = term
+    while term.any():
+        term = _times(chain, term)
+        result = result + term
+    return result
+
+
+def _times(left: Matrix, right: Vector) -> Vector:
+    result: Vector = (dense(left) if left.nnz > _FULL * left.shape[0] * left.shape[1] else left) @ right
+    return result
 
 
 def extend(matrix: Matrix, vector: Vector, diagonal: float = -1.0) -> Vector:

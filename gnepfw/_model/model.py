@@ -15,7 +15,6 @@ from .._types import Function, Indices, Vector
 from .labels import aligned, has_labels
 from .pricing import Pricing, Sharing
 from .problem import Constraint, Player, Problem
-from .readers import check_readers
 from .returns import learn_shapes, numbers, outside_domain
 from .scope import FunctionError, Scope
 
@@ -84,10 +83,6 @@ class Model:
         player at a time, near and far and at several parameter values.
         """
         return self._sharing.pricing(reads)
-
-    def check_readers(self, pricing: Pricing, x: Vector, parameters: Vector) -> None:
-        """Raise `GnepError` if a row that is broken here reads a player whom `pricing()` did not find."""
-        check_readers(self, pricing, x, parameters)
 
     def scope(self, x: Any, parameters: Any, quantities: Mapping[str, Function] | None = None) -> Scope:
         """The `x` to call the model's functions with. `quantities` stands in for the model's own."""

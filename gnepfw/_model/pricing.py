@@ -32,6 +32,7 @@ class Pricing:
     holder: Indices
     weights: Vector
     readers: Mapping[str, Indices]  # the players whom each common constraint binds
+    probed: bool = False  # who reads what was found by trial, and may be incomplete
 
     def __len__(self) -> int:
         return len(self.row)
@@ -103,6 +104,7 @@ class Sharing:
             holder=holder[picked],
             weights=np.frombuffer(b"".join(weights)).reshape(len(weights), count),
             readers=readers,
+            probed=reads is None,
         )
 
     def _set_weights(self, weights: Mapping[str, Any]) -> None:

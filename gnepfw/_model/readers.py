@@ -59,7 +59,7 @@ def probe_readers(model: Model) -> tuple[Indices, Indices]:
 def check_readers(model: Model, pricing: Pricing, x: Vector, parameters: Vector) -> None:
     """Refuse a row that is broken at x, and there reads a player who has no multiplier for it."""
     private = [b for name, b in model.constraints.items() if b.constraint.each is None and name not in model.common]
-    if not private:
+    if not (private and pricing.probed):
         return
     x = x.clip(model.lower, model.upper)
     nudge = _NUDGE * (1 + np.abs(x)) * np.random.default_rng(0).uniform(0.3, 1, model.size)

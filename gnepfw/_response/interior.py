@@ -12,9 +12,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._kkt.bordered import extend, pad
+from .._kkt.bordered import pad
 from .._lcp.factorization import Factorizer
+from .._model.samples import scattered
 from .._types import Mask, Matrix, Vector
+
+Solve = Callable[[Vector], Vector]
 
 # All in the program's own units, in which each variable, each row and a variable's worth are about 1.
 _STATIONARY = 1e-7  # of a row's terms: leaves a gain far below any that counts
@@ -22,6 +25,11 @@ _FEASIBLE = 1e-9  # a hundredth of what `OwnProblem` allows
 _COMPLEMENTARY = 1e-10  # the mean product of a gap and its price
 _SHIFT = 1e-10  # on the diagonal, so that flat costs and repeated rows leave the matrix nonsingular
 _FIRST_WEIGHT, _WEIGHT_FACTOR, _MOST_WEIGHT = 1e-2, 5.0, 1e8  # of the proximal term that makes a step go downhill
+_LEAST_REMEDY = 1e-6  # a lighter term would not change a step that has failed
+_OUTWEIGH = 1.5  # times the negative curvature: each step then triples the distance from a saddle
+_LANCZOS_STEPS, _RESOLVED = 8, 1e-7  # the ends of a spectrum show after a few steps, down to the solves' accuracy
+_SHORT_STEP, _MOST_SHORT_STEPS = 0.03, 12  # so many in a row mean that the search is jammed against its bounds
+_NEARLY_LINEAR = 0.02  # of a move: what it may leave of an equality, for Newton's method to mend
 _TO_BOUNDARY = 0.995  # the share of the way to a bound that one step may go, as is usual
 _FASTEST, _SLOWEST = 0.05, 0.8  # the factors by which the barrier falls after a full step, and after a short one
 _PENALTY = 2.0  # times a row's price; any factor above 1 makes the penalty exact
@@ -41,6 +49,7 @@ class Program(Protocol):
     """Minimize a cost of the first `variables` entries of z. The others are its constraints' multipliers."""
 
     variables: int
+    is_convex: bool
     lower: Vector
     upper: Vector
     worth: Vector  # the size of the terms in each variable's slope
@@ -75,22 +84,46 @@ class InteriorSearch:
         iterate = self._first(start, margin)
         if iterate is None:
             return start, False
-        recent, weight, rate = deque([iterate], _MEMORY), _FIRST_WEIGHT, _SLOWEST
+        recent, weight, rate, short_steps = deque([iterate], _MEMORY), _FIRST_WEIGHT, _SLOWEST, 0
         for _ in range(_MOST_ITERATIONS):
             if self._is_optimal(iterate):
                 return iterate.z[: self._n], True
             mean = iterate.gaps @ iterate.duals / max(len(self._at), 1)
             barrier = max(rate * mean, _FASTEST * _COMPLEMENTARY)
-            matrix = self._program.jacobian(iterate.z)
-            while (step := self._step(iterate, matrix, barrier, weight, recent)) is None:
-                weight = max(_WEIGHT_FACTOR * weight, _FIRST_WEIGHT**3)
-                if weight > _MOST_WEIGHT:
-                    return iterate.z[: self._n], False
+            matrix, step = self._program.jacobian(iterate.z), None
+            while step is None and weight < _MOST_WEIGHT:
+                solve, weight = self._convexified(iterate, matrix, weight)
+                step = solve and self._step(iterate, solve, barrier, recent)
+                weight = weight if step else max(_WEIGHT_FACTOR * weight, _LEAST_REMEDY)
+            if step is None:
+                break
             iterate, length = step
             recent.append(iterate)
-            weight /= _WEIGHT_FACTOR
+            weight /= 1 + (_WEIGHT_FACTOR - 1) * length
             rate = min(max((1 - length) ** 2, _FASTEST), _SLOWEST)
+            short_steps = (short_steps + 1) * (length < _SHORT_STEP)
+            if short_steps > _MOST_SHORT_STEPS:
+                break
         return iterate.z[: self._n], False
+
+    def along_equalities(self, move: Vector) -> Vector:
+        """The part of a move from 0 that keeps the equalities, shortened to where their linearization holds.
+
+        A random move in the states of a trajectory is no trajectory at all, and a hopeless start.
+        """
+        program, n, zero = self._program, self._n, np.zeros(self._size)
+        equal = np.flatnonzero(np.isinf(program.lower[n:])) + n
+        if not len(equal):
+            return move
+        free = self._free & (np.arange(self._size) < n)
+        free[equal] = True
+        solve = self._factorize(program.jacobian(zero), pad(np.full(n, _MOST_WEIGHT**0.5), self._size, _SHIFT), free)
+        move = move if solve is None else solve(pad(_MOST_WEIGHT**0.5 * move, self._size))[:n]
+        for _ in range(_HALVINGS):
+            if np.abs(program.values(pad(move, self._size)).kkt[equal]).max() <= _NEARLY_LINEAR * np.abs(move).max():
+                break
+            move = move / 2
+        return move
 
     def _first(self, start: Vector, margin: float) -> _Iterate | None:
         program, n = self._program, self._n
@@ -122,24 +155,42 @@ class InteriorSearch:
             and (errors[:n] <= _STATIONARY * (self._program.worth + np.abs(iterate.values.kkt[:n]))).all()
         )
 
+    def _convexified(self, iterate: _Iterate, matrix: Matrix, weight: float) -> tuple[Solve | None, float]:
+        """The Newton system, with a weight that outweighs all negative curvature along the constraints."""
+        diagonal = np.bincount(self._at, iterate.duals / iterate.gaps, self._size) + _SHIFT
+        worth = pad(self._program.worth, self._size)
+        while weight < _MOST_WEIGHT:
+            self._checkpoint()
+            solve = self._factorize(matrix, diagonal + weight * worth, self._free)
+            downward = 0.0 if solve is None or self._program.is_convex else self._negative_curvature(solve)
+            if not downward:
+                return solve, weight
+            weight = _OUTWEIGH * (weight + downward)
+        return None, weight
+
+    def _negative_curvature(self, solve: Solve) -> float:
+        """Its size, if a few Lanczos steps on the inverse find any. Helpers leave the factors with no inertia."""
+        roots = np.sqrt(self._program.worth) * self._free[: self._n]
+        basis, images = [scattered(self._n) * (roots > 0)], []
+        for _ in range(min(_LANCZOS_STEPS, self._n)):
+            basis[-1] = basis[-1] / np.linalg.norm(basis[-1])
+            images.append(roots * solve(pad(roots * basis[-1], self._size))[: self._n])
+            rest = images[-1] - np.transpose(basis) @ (basis @ images[-1])
+            if not np.linalg.norm(rest) > _RESOLVED * np.linalg.norm(images[-1]):
+                break
+            basis.append(rest - np.transpose(basis) @ (basis @ rest))
+        projected = np.nan_to_num(np.array(basis[: len(images)]) @ np.transpose(images))
+        values = np.linalg.eigvalsh(projected + projected.T) / 2
+        return -1 / float(values[0]) if values[0] < -_RESOLVED * abs(values[-1]) else 0.0
+
     def _step(
-        self, iterate: _Iterate, matrix: Matrix, barrier: float, weight: float, recent: deque[_Iterate]
+        self, iterate: _Iterate, solve: Solve, barrier: float, recent: deque[_Iterate]
     ) -> tuple[_Iterate, float] | None:
         """The next iterate and the step's length, or None if the step needs a heavier proximal term."""
-        self._checkpoint()
         z, gaps, duals, values = iterate
-        n, size, full = self._n, self._size, matrix.shape[0]
-        diagonal = np.bincount(self._at, duals / gaps, size) + _SHIFT
-        diagonal[:n] += weight * self._program.worth
-        right = self._spread(barrier / gaps) - values.kkt
-        step = self._solve(matrix, pad(diagonal, full), pad(right, full))
-        if step is None:
-            return None
-        # The move's curvature: of the Lagrangian, the barrier on the bounds, and the barrier on the slacks.
-        effect = (matrix @ extend(matrix, pad(step[:n], size)))[:size]
-        slacks = self._at[~self._of_variable]
-        curvature = step[:n] @ (effect + diagonal * step)[:n] + effect[slacks] @ (effect / diagonal)[slacks]
-        if not curvature >= 0:
+        n, size = self._n, self._size
+        step = solve(self._spread(barrier / gaps) - values.kkt)
+        if not np.isfinite(step).all():
             return None
         gap_step = self._sign * step[self._at]
         dual_step = (barrier - duals * gap_step) / gaps - duals
@@ -159,14 +210,19 @@ class InteriorSearch:
                 return trial, min(length, other)
         return None
 
-    def _solve(self, matrix: Matrix, diagonal: Vector, right: Vector) -> Vector | None:
-        free = np.concatenate([self._free, np.ones(len(right) - self._size, bool)])
-        solve = self._factorizer.factorize(matrix, diagonal, free)
-        if solve is None:
-            return None
-        step = solve(right)
-        step += solve(right - matrix @ step - diagonal * step)
-        return step[: self._size] if np.isfinite(step).all() else None
+    def _factorize(self, matrix: Matrix, diagonal: Vector, free: Mask) -> Solve | None:
+        """With one step of refinement, and without the helpers in what goes in and out."""
+        full = matrix.shape[0]
+        diagonal = pad(diagonal, full)
+        factors = self._factorizer.factorize(matrix, diagonal, np.concatenate([free, np.ones(full - len(free), bool)]))
+
+        def solve(right: Vector) -> Vector:
+            assert factors is not None
+            right = pad(right, full)
+            step = factors(right)
+            return (step + factors(right - matrix @ step - diagonal * step))[: self._size]
+
+        return None if factors is None else solve
 
     def _room(self, iterate: _Iterate, gap_step: Vector, dual_step: Vector, primal: bool) -> float:
         """The longest step that keeps the primal quantities positive, or the prices."""

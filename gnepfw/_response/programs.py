@@ -22,8 +22,8 @@ _ROOM = 1e-10  # added to each inequality, since the rivals may leave a player n
 class OwnProgram:
     """One player's problem. Its variables are the moves from x, in units of their reach."""
 
-    def __init__(self, system: KKTSystem, problem: OwnProblem) -> None:
-        self._system, self._problem = system, problem
+    def __init__(self, system: KKTSystem, problem: OwnProblem, is_convex: bool) -> None:
+        self._system, self._problem, self.is_convex = system, problem, is_convex
         n, own, pricing = system.variables, problem.own, system.pricing
         self._base = base = unpriced_point(system, problem.x.clip(system.model.lower, system.model.upper))
         magnitudes = _typical_magnitudes(system, base, problem)
@@ -83,6 +83,8 @@ class JointProgram:
 
     Nothing ties them together once the rivals stay at x, so one search solves them all.
     """
+
+    is_convex = True
 
     def __init__(
         self, system: KKTSystem, point: Point, hessians: Matrix, own: Normals, reach: Vector, leeway: Vector

@@ -10,6 +10,7 @@ import numpy as np
 from .._kkt.system import KKTSystem
 from .._model.model import Model
 from .._types import Vector
+from .bounded import descend_within_bounds
 from .dense import DenseSearch
 from .interior import InteriorSearch
 from .own_problem import OwnProblem
@@ -30,7 +31,10 @@ class Responder:
     Whatever is found is judged by `problem`, and so by plain NumPy.
     """
 
-    def __init__(self, problem: OwnProblem, system: KKTSystem | None, checkpoint: Callable[[], None]) -> None:
+    def __init__(
+        self, problem: OwnProblem, system: KKTSystem | None, checkpoint: Callable[[], None], is_convex: bool = False
+    ) -> None:
+        self._is_convex = is_convex
         self._problem, self._checkpoint, self._size = problem, checkpoint, len(problem.here)
         self._system = system if system and system.derivatives.exact and self._size > SMALL else None
         self.is_able = self._system is not None or self._size <= LARGEST_WITHOUT_DERIVATIVES
@@ -52,13 +56,21 @@ class Responder:
         for reach in reaches:
             low = np.maximum(problem.lower, problem.here - reach * problem.reach)
             high = np.minimum(problem.upper, problem.here + reach * problem.reach)
-            yield (start := random.uniform(low, high))
+            start = random.uniform(low, high)
+            if reach and self._system is not None and problem.blocks:
+                program, search = self._interior
+                start = program.move(search.along_equalities(program.variables_of(start)))
+            yield start
             if reach and self._size <= SMALL:
                 yield low + high - start
 
     def _descend(self, start: Vector, margin: float = WIDE) -> float:
         if self._system is None:
             return self._dense.descend(start)
+        if not self._problem.blocks:
+            cost = descend_within_bounds(self._system, self._problem, start, self._checkpoint)
+            if cost < np.inf:
+                return cost
         program, search = self._interior
         end, converged = search.descend(program.variables_of(start), margin)
         cost = self._problem.offer(program.move(end))
@@ -80,7 +92,7 @@ class Responder:
     @cached_property
     def _interior(self) -> tuple[OwnProgram, InteriorSearch]:
         assert self._system is not None
-        program = OwnProgram(self._system.fresh(self._system.parameters), self._problem)
+        program = OwnProgram(self._system.fresh(self._system.parameters), self._problem, self._is_convex)
         return program, InteriorSearch(program, self._checkpoint)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import GnepError, PluginError
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
+from .._model.readers import check_readers
 from .._types import Vector
 from .._verdict.agreement import require_agreement
 from .._verdict.judge import Judge
@@ -213,6 +214,7 @@ class Attempt:
             message += f". {worst_condition(self.system, best)}"
         self._best = best
         if investigate:
+            check_readers(self.system.model, self.system.pricing, best.x, self.system.parameters)
             evidence = Evidence(self._start, best, self._farthest, bool(self._refusals))
             status, message = explain_failure(self.system, evidence, Failure(status, message), self.clock.check)
         self._stop(status, message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ _BUDGET = 1_000_000  # players times unknowns, since each evaluation is of the w
 _MOST_AXES = 5  # of one player's variables that have lost all slope: scanned one by one, and the rest together
 _UNDERFLOW = 1e-100  # a slope whose square is about to vanish
 _RANKING_MOVE = 0.1  # in sizes: far enough for high powers to show
-_REACHES = (0.01, 0.3)  # of the starts of a search: just beside a saddle, and out of a flat corner
+_REACHES = (0.03, 0.3)  # of the starts of a search: just beside a saddle, and out of a flat corner
 _POSITIONS = 2.0 ** np.arange(-10, 21)  # a narrow valley that x has left far behind probably lies near the origin
 
 
@@ -129,10 +130,12 @@ class _Examiner:
 
     def _search(self, problem: OwnProblem, direction: Vector) -> bool:
         responder = Responder(problem, self._system, self._checkpoint)
-        along = [problem.here + sign * _RANKING_MOVE * direction for sign in (1, -1)]
+        direction = direction * (_REACHES[0] / np.abs(direction / problem.reach).max(initial=_UNDERFLOW))
+        along = [problem.here + sign * direction for sign in (1, -1)]
         starts = [*(start.clip(problem.lower, problem.upper) for start in along)]
         starts += responder.starts(_REACHES, np.random.default_rng(problem.player))
-        return responder.is_able and responder.examine(starts, self._tol)
+        until_it_gains = itertools.takewhile(lambda _: not problem.counts(self._tol), starts)
+        return responder.is_able and responder.examine(until_it_gains, self._tol)
 
     def _reads(self, problem: OwnProblem, chosen: Mask) -> bool:
         """Whether the player's functions read any of these variables: NaN spreads to whatever does."""

@@ -50,7 +50,6 @@ class Differences(Derivatives):
 
     def jacobian(self, z: Array, parameters: Array) -> Array:
         model, n = self._model, self._model.size
-        model.check_readers(self.pricing, z[:n], parameters)
         noise = self._noise(z, parameters)
         noisy = any(levels is not None for levels in noise)
         matrix = np.zeros((len(z), len(z)))
