@@ -19,6 +19,7 @@ class Stated:
     constraints: tuple = ()
     original: object = np.asarray  # takes a joint vector back to the first statement's
     sizes: object = 1.0
+    shared: bool = False  # players share a price, and so their costs must share a unit
 
     def game(self, start):
         game, players = gf.Game(), range(len(self.costs))
@@ -43,7 +44,7 @@ def stated(costs, point, lower=-np.inf, upper=np.inf, below=(), equal=(), owner=
     costs = tuple(costs) if isinstance(costs, list) else (costs,)
     owner = np.array(owner if owner is not None else range(len(point)) if len(costs) > 1 else [0] * len(point))
     constraints = (*((g, False) for g in below), *((g, True) for g in equal))
-    return Stated(owner, costs, lower + 0 * point, upper + 0 * point, point, constraints)
+    return Stated(owner, costs, lower + 0 * point, upper + 0 * point, point, constraints, shared=bool(constraints))
 
 
 def _through(game, back, **changes):
@@ -90,6 +91,7 @@ def with_constant(game, random):
 
 def in_other_units(game, random):
     variables, costs, rows = (10 ** random.uniform(-3, 3, len(v)) for v in (game.point, game.costs, game.constraints))
+    costs = np.full(len(costs), costs[0]) if game.shared else costs
     moved = {key: getattr(game, key) * variables for key in ("lower", "upper", "point", "sizes")}
     game = _through(game, lambda y: y / variables, **moved)
     return replace(

@@ -6,6 +6,8 @@ from restating import restated, stated
 
 import gnepfw as gf
 
+pytestmark = pytest.mark.filterwarnings("ignore:the objective of player")  # flat costs look idle
+
 SEEDS = range(12)
 ROOT3 = 3**0.5
 
@@ -20,7 +22,9 @@ EQUILIBRIA = {
         [lambda q: -q[0] * (16 - q.sum()), lambda q: -q[1] * (15 - q.sum())], [5, 4], 0, below=[lambda q: q.sum() - 9]
     ),
     "firm that stays out": stated([lambda q: -q[0] * (10 - q.sum()), lambda q: -q[1] * (5 - q.sum())], [5, 0], 0),
-    "limit without a price": stated(lambda v: np.cosh(v[0] - 1) + (v[1] - v[0]) ** 2, [1, 1], below=[lambda v: v[0] - 1]),
+    "limit without a price": stated(
+        lambda v: np.cosh(v[0] - 1) + (v[1] - v[0]) ** 2, [1, 1], below=[lambda v: v[0] - 1]
+    ),
     "degenerate vertex": stated(
         lambda v: -v.sum(), [1, 1], 0, below=[lambda v: v[0] - 1, lambda v: v[1] - 1, lambda v: v.sum() - 2]
     ),

@@ -13,6 +13,7 @@ from .._types import Mask, Vector
 
 # In sizes. Every scale is tried, because a variable at zero does not tell its units.
 _LENGTHS = 3.0 ** np.arange(-9, 36)
+_PLACES = 2.0 ** np.arange(-10, 21)  # a narrow valley that a numb variable has left behind is likely near the origin
 _QUADRATIC_LENGTHS = (0.5, -0.7, 90.0, -110.0)  # near and far; farther still, rounding would hide a plateau
 _QUADRATIC = 1e-11  # of the terms: the rounding error of a long sum, with a margin
 _ROUNDING = 1e-14  # of a cost or a constraint's terms
@@ -57,9 +58,12 @@ class Line:
                 return False
         return True
 
-    def better_points(self, extra_lengths: Vector) -> list[Point]:
+    def better_points(self, numb: Mask) -> list[Point]:
         """On each side, the bottom of the first valley that the player can reach and is better off in."""
-        lengths = np.concatenate([_LENGTHS, -_LENGTHS, extra_lengths])
+        lengths = np.concatenate([_LENGTHS, -_LENGTHS])
+        for index in np.flatnonzero(numb & (self._direction != 0))[:1]:
+            places = np.concatenate([_PLACES, -_PLACES, [0.0, self._system.model.start[index]]])
+            lengths = np.concatenate([lengths, (places - self._point.x[index]) / self._direction[index]])
         sides = (np.sort(lengths[lengths > 0]), -np.sort(-lengths[lengths < 0]))
         return [bottom for side in sides if (bottom := self._first_valley(side)) is not None]
 
@@ -69,8 +73,8 @@ class Line:
         The length is signed, and infinite if nothing stops the player. None if this is no tail, or its end.
         """
         for sign in (1.0, -1.0):
-            onwards = (self._at(length) for length in sign * _LENGTHS)
-            if all(not self._rise(there) > self._noise for there in onwards) and self._rises_as_a_tail(-sign):
+            onwards = (self._rise(self._at(length)) > self._noise_at(length) for length in sign * _LENGTHS)
+            if not any(onwards) and self._rises_as_a_tail(-sign):
                 blocked = next((length for length in sign * _LENGTHS if not self._is_open(length)), None)
                 if blocked is None:
                     return sign * np.inf
@@ -80,7 +84,7 @@ class Line:
 
     def is_level(self) -> bool:
         """Whether the cost was the same at every point seen so far."""
-        return not any(abs(self._rise(there)) > self._noise for there in self._seen.values())
+        return not any(abs(self._rise(there)) > self._noise_at(length) for length, there in self._seen.items())
 
     def point_at(self, length: float) -> Point:
         return self._at(length)
@@ -89,6 +93,10 @@ class Line:
         if length not in self._seen:
             self._seen[length] = self._system.moved(self._point, length * self._direction)
         return self._seen[length]
+
+    def _noise_at(self, length: float) -> float:
+        """Far out, rounding also carries a point off the line, and into directions that are not flat."""
+        return float(self._noise + self._worth * (_ROUNDING * length) ** 2)
 
     def _rise(self, there: Point) -> float:
         """Of the Lagrangian, which follows a curved constraint where the line leaves it."""

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import listing
-from .._kkt.bordered import terms
+from .._kkt.bordered import pad, terms
 from .._kkt.curvature import convex_players
 from .._kkt.own_blocks import own_hessians
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem
-from .._model.samples import scattered
+from .._kkt.system import KKTSystem, unpriced_point
+from .._model.model import irregular
 from .._response.own_problem import OwnProblem, sizes_of
 from .._response.search import SMALL, Responder
 from .._types import Indices, Mask, Vector
@@ -29,7 +29,6 @@ _MOST_AXES = 5  # of one player's variables that have lost all slope: scanned on
 _UNDERFLOW = 1e-100  # a slope whose square is about to vanish
 _RANKING_MOVE = 0.1  # in sizes: far enough for high powers to show
 _REACHES = (0.03, 0.3)  # of the starts of a search: just beside a saddle, and out of a flat corner
-_POSITIONS = 2.0 ** np.arange(-10, 21)  # a narrow valley that x has left far behind probably lies near the origin
 
 
 class Finding(NamedTuple):
@@ -82,8 +81,8 @@ class _Examiner:
         self._system, self._answer, self._doubts, self._tol, self._checkpoint = system, answer, doubts, tol, checkpoint
         model, point, n = system.model, answer.point, system.variables
         self._sizes = sizes_of(point.x, model.upper - model.lower, answer.unit)
-        self._terms = terms(system.linearization(point).magnitudes, answer.scaling.columns[: system.size])[:n]
-        self._terms += np.abs(point.stationarity)
+        curvatures = terms(answer.linearization.magnitudes, pad(self._sizes, system.size))[:n]
+        self._terms = curvatures + np.abs(unpriced_point(system, point.x).stationarity)  # of the costs' slopes
         self._numb: Mask = doubts.movable & (self._terms < _UNDERFLOW)
         self._direction = self._in_sizes(doubts.direction * doubts.doubtful[model.owner])
         self.undecided: list[int] = []
@@ -104,16 +103,17 @@ class _Examiner:
         self._checkpoint()
         system, point, own = self._system, self._answer.point, self._system.model.owner == player
         direction, is_bent = self._direction * own, self._doubts.bent[player]
-        lines = [(self._line(player, direction), np.zeros(0))]
-        is_quadratic = not is_bent and lines[0][0].is_quadratic(self._doubts.movable)
+        weakest = self._line(player, direction)
+        is_quadratic = not is_bent and weakest.is_quadratic(self._doubts.movable)
         if is_quadratic and not self._numb[own].any():
             return None
         problem = OwnProblem(system.model, system.parameters, point.x, player, self._leeway(), self._answer.unit)
-        numb = self._numb & own if self._reads(problem, self._numb[own]) else np.zeros_like(own)
+        numb = self._read_by(problem, self._numb & own)
         if is_quadratic and not numb.any():
             return None
-        for line, extra_lengths in (lines := [*self._axes(player, numb), *lines]):
-            for better in line.better_points(extra_lengths):
+        lines = [*(self._line(player, axis) for axis in self._axes(numb)), weakest]
+        for line in lines:
+            for better in line.better_points(numb):
                 problem.offer(better.x[own])
             if problem.counts(self._tol):
                 return self._move_to_best(problem)
@@ -123,10 +123,13 @@ class _Examiner:
             if problem.counts(self._tol):
                 return self._move_to_best(problem)
             self.undecided += [] if examined else [player]
-        for line, _ in lines:
+        for line in lines:
             if (end := line.tail_end()) is not None:
                 return _Objection(line.point_at(end).x - point.x if np.isfinite(end) else None, on_plateau=True)
-        return _Objection(None, on_plateau=True) if self._has_underflowed(problem, lines[:-1]) else None
+        # The cost is the same wherever a variable that it reads was moved, and only because its terms underflow.
+        if any(line.is_level() for line in lines[:-1]) and _underflows(problem):
+            return _Objection(None, on_plateau=True)
+        return None
 
     def _search(self, problem: OwnProblem, direction: Vector) -> bool:
         responder = Responder(problem, self._system, self._checkpoint)
@@ -137,31 +140,23 @@ class _Examiner:
         until_it_gains = itertools.takewhile(lambda _: not problem.counts(self._tol), starts)
         return responder.is_able and responder.examine(until_it_gains, self._tol)
 
-    def _reads(self, problem: OwnProblem, chosen: Mask) -> bool:
-        """Whether the player's functions read any of these variables: NaN spreads to whatever does."""
-        if not (chosen.any() and self._system.derivatives.smooth):
-            return bool(chosen.any())  # a comparison would swallow the NaN
-        cost, rows = problem.values(np.where(chosen, np.nan, problem.here))
-        return bool(np.isnan(cost) or np.isnan(rows[problem.binds]).any())
+    def _read_by(self, problem: OwnProblem, chosen: Mask) -> Mask:
+        """Those of the chosen variables that the player's cost may read, or a constraint that it pays for."""
+        system, priced = self._system, self._system.pricing.row[self._answer.point.multipliers != 0]
+        if not system.derivatives.smooth:
+            return chosen  # NaN spreads to whatever reads it, except through a comparison
+        indices, read = chosen.nonzero()[0], chosen.copy()
+        for group in (*indices[:_MOST_AXES, None], indices[_MOST_AXES:]):
+            move = self._answer.point.x.copy()
+            move[group] = np.nan
+            cost, rows = problem.values(move[problem.own])
+            read[group] = np.isnan(cost) or np.isnan(rows[priced]).any()
+        return read
 
-    def _has_underflowed(self, problem: OwnProblem, axes: list[tuple[Line, Vector]]) -> bool:
-        """The cost is the same wherever a numb variable was moved, and only because its terms underflow."""
-        if not any(line.is_level() for line, _ in axes):
-            return False
-        flags: list[str] = []
-        with np.errstate(under="call", call=lambda kind, _: flags.append(kind)):
-            problem.values(problem.here)
-        return bool(flags)
-
-    def _axes(self, player: int, numb: Mask) -> list[tuple[Line, Vector]]:
-        x, indices, lines = self._answer.point.x, numb.nonzero()[0], []
-        for index in indices[:_MOST_AXES].tolist():
-            places = np.concatenate([_POSITIONS, -_POSITIONS, [0.0, self._system.model.start[index]]])
-            axis = np.eye(1, len(x), index)[0] * self._sizes
-            lines.append((self._line(player, axis), (places - x[index]) / self._sizes[index]))
-        if len(indices) > _MOST_AXES:
-            lines.append((self._line(player, numb * self._sizes * np.abs(scattered(len(x)))), np.zeros(0)))
-        return lines
+    def _axes(self, numb: Mask) -> list[Vector]:
+        indices, n = numb.nonzero()[0], len(numb)
+        axes = [np.eye(1, n, index)[0] for index in indices[:_MOST_AXES]]
+        return [axis * self._sizes for axis in (*axes, *[numb * irregular(n)] * (len(indices) > _MOST_AXES))]
 
     def _line(self, player: int, direction: Vector) -> Line:
         worth = float(self._terms @ np.abs(direction))
@@ -185,3 +180,10 @@ class _Examiner:
         move = np.zeros(self._system.variables)
         move[problem.own] = problem.best - problem.here
         return _Objection(move)
+
+
+def _underflows(problem: OwnProblem) -> bool:
+    flags: list[str] = []
+    with np.errstate(under="call", call=lambda kind, _: flags.append(kind)):
+        problem.values(problem.here)
+    return bool(flags)
