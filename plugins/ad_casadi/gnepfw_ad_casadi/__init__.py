@@ -8,6 +8,8 @@ from typing import ClassVar
 import gnepfw as gf
 from gnepfw.plugin import Derivatives, Model, hookimpl
 
+from ._guard import guarded
+
 __all__ = ["Casadi"]
 GNEPFW_INTERFACE = 1
 
@@ -28,10 +30,13 @@ class Casadi(gf.Differentiator):
             raise gf.GnepError(f"graph must be 'auto', 'sx' or 'mx', not {self.graph!r}")
 
     def differentiate(self, model: Model) -> Derivatives:
-        # Importing CasADi takes a while, and listing plugins should not.
-        from ._derivatives import build
+        def work() -> Derivatives:
+            # Importing CasADi takes a while, and listing plugins should not.
+            from ._derivatives import build
 
-        return build(model, self.graph)
+            return build(model, self.graph)
+
+        return guarded(work)
 
 
 @hookimpl

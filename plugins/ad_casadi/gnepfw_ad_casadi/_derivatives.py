@@ -14,6 +14,7 @@ from gnepfw.plugin import Derivatives, Model
 
 from ._entries import Entries, jacobian, product
 from ._gradients import Sweep, matrix_of
+from ._guard import guarded
 from ._tape import Column, Helper, Numbers, Tape, constant, joined
 from ._trace import Trace, trace
 
@@ -61,14 +62,13 @@ class _CasadiDerivatives(Derivatives):
             pieces.append(slack if (pricing.sign > 0).all() else slack * constant(pricing.sign))
         parts, self._size = _jacobian_parts(tape, x, multipliers, pieces)
         sources = self._plan_assembly(parts)
-        outputs = [tape.symbolic(joined(columns)) for columns in (pieces, traced.costs, sources)]
-        if tape.helpers:
-            symbols = [helper.symbol for helper in tape.helpers]
-            definitions = [helper.definition() for helper in tape.helpers]
-            outputs = ca.substitute_inplace(symbols, definitions, outputs, False)[1]
+        outputs = tape.expanded([joined(columns) for columns in (pieces, traced.costs, sources)])
         inputs = [ca.vertcat(x, multipliers), traced.parameters]
         self.smooth = tape.smooth
-        self.affine = tape.smooth and not ca.depends_on(outputs[2], inputs[0])
+        # A constant Jacobian is not enough: abs(v) has one, and CasADi simplifies sqrt(v) ** 2 to v.
+        self.affine = not ca.depends_on(outputs[2], inputs[0]) and not (
+            tape.delicate and ca.depends_on(tape.expanded([joined(tape.delicate)])[0], x)
+        )
         self._evaluate = _Buffered(ca.Function("kkt", inputs, outputs[:2]))
         self._entries = _Buffered(ca.Function("jacobian", inputs, outputs[2:]))
 
@@ -99,11 +99,11 @@ class _CasadiDerivatives(Derivatives):
 
     @functools.cached_property
     def _forward(self) -> _Buffered:
-        return self._sweep(reverse=False)
+        return guarded(lambda: self._sweep(reverse=False))
 
     @functools.cached_property
     def _reverse(self) -> _Buffered:
-        return self._sweep(reverse=True)
+        return guarded(lambda: self._sweep(reverse=True))
 
     def _sweep(self, *, reverse: bool) -> _Buffered:
         with _BUILDING:

@@ -1,9 +1,8 @@
-"""NumPy's functions, operators and methods for traced arrays."""
+"""NumPy's functions for traced arrays. Each takes only those arguments that it honours, in NumPy's order."""
 
 from __future__ import annotations
 
 import functools
-import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -11,142 +10,146 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
-from ._operations import entrywise, folded, matmul, rearranged, the_tape, total
-from ._traced import FUNCTIONS, UFUNCS, Traced, as_objects, operand, traced
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    if isinstance(exponent, float) and exponent in (1.0, 2.0):
-        return base if exponent == 1.0 else base.unary(ca.OP_SQ, base)
-    if isinstance(exponent, float | ca.DM) and isinstance(base, ca.MX):
-        return ca.constpow(base, exponent)  # its derivative takes no logarithm of the base
-    return ca.power(base, exponent)
+from ._entrywise import cast, laid_out, where
+from ._operations import accumulating, folded, joined_by, matmul, moved, stored, total, writable
+from ._refusals import unsupported
+from ._traced import BOOL, FLOAT, as_objects, from_ids, plain_key, settled, the_tape, traced, wrap
 
 
-def _logaddexp(a: Any, b: Any) -> Any:
-    # Branching, unlike max and abs, keeps the second derivative right where a equals b.
-    first = ca.ge(a, b)
-    larger, smaller = ca.if_else(first, a, b), ca.if_else(first, b, a)
-    return larger + ca.log1p(ca.exp(smaller - larger))
+def _all_traced(*values: Any) -> list[Any]:
+    tape = the_tape(*values)
+    return [traced(tape, value) for value in values]
 
 
-def _erfc(a: Any) -> Any:
-    """1 - erf loses the tail to cancellation, so Laplace's continued fraction takes over there."""
-    in_tail = ca.gt(a, 2.5)
-    far = fraction = ca.if_else(in_tail, a, 2.5)
-    for term in range(45, 0, -1):
-        fraction = far + term / 2 / fraction
-    return ca.if_else(in_tail, ca.exp(-far * far) / (math.sqrt(math.pi) * fraction), 1 - ca.erf(a))
+def _inexact(value: Any, dtype: Any = None) -> Any:
+    (value,) = _all_traced(value)
+    return cast(value, FLOAT if dtype is None and value.dtype.kind != "f" else dtype)
 
 
-_ENTRYWISE: dict[str, Callable[..., Any] | int] = {
-    "add": ca.OP_ADD,
-    "subtract": ca.OP_SUB,
-    "multiply": ca.OP_MUL,
-    "divide": ca.OP_DIV,
-    "power": _power,
-    "float_power": _power,
-    "negative": ca.OP_NEG,
-    "positive": lambda a: a,
-    "conjugate": lambda a: a,
-    "square": ca.OP_SQ,
-    "reciprocal": lambda a: 1 / a,
-    "cbrt": lambda a: ca.sign(a) * ca.fabs(a) ** (1 / 3),
-    "exp2": lambda a: ca.exp(a * math.log(2)),
-    "log2": lambda a: ca.log(a) / math.log(2),
-    "deg2rad": lambda a: a * (math.pi / 180),
-    "radians": lambda a: a * (math.pi / 180),
-    "rad2deg": lambda a: a * (180 / math.pi),
-    "degrees": lambda a: a * (180 / math.pi),
-    "logaddexp": _logaddexp,
-    "absolute": ca.fabs,
-    "maximum": ca.fmax,
-    "minimum": ca.fmin,
-    "less": ca.lt,
-    "less_equal": ca.le,
-    "greater": ca.gt,
-    "greater_equal": ca.ge,
-    "equal": ca.eq,
-    "not_equal": ca.ne,
-    **dict.fromkeys(("logical_and", "bitwise_and"), ca.logic_and),
-    **dict.fromkeys(("logical_or", "bitwise_or"), ca.logic_or),
-    **dict.fromkeys(("logical_not", "invert"), ca.logic_not),
-    **{name: getattr(ca, f"OP_{name.upper()}") for name in ("sqrt", "exp", "log", "sin", "cos")},
-    **{name: getattr(ca, name) for name in ("expm1", "log10", "log1p", "hypot")},
-    **{name: getattr(ca, name) for name in ("fabs", "fmax", "fmin", "sign", "floor", "ceil")},
-    **{name: getattr(ca, name) for name in ("tan", "sinh", "cosh", "tanh")},
-    **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")},
-    # From scipy.special.
-    "erf": ca.erf,
-    "erfc": _erfc,
-    "ndtr": lambda a: _erfc(-a / math.sqrt(2)) / 2,
-    "expit": lambda a: ca.exp(-_logaddexp(0.0, -a)),
-    "log_expit": lambda a: -_logaddexp(0.0, -a),
-    "logit": lambda a: ca.log(a / (1 - a)),
-    "xlogy": lambda a, b: ca.times(a, ca.log(b)),
-    "entr": lambda a: -a * ca.log(a),
-}
+def _mean(value: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    value = _inexact(value, dtype)
+    summed = total(value, axis, value.dtype, keepdims=keepdims)
+    return cast(summed / (value.size / summed.size), value.dtype)
 
 
-def _mean(value: Traced, axis: Any = None, dtype: Any = None, keepdims: bool = False) -> Any:
-    summed = total(value, axis, keepdims=keepdims)
-    return summed * (summed.size / value.size)
-
-
-def _var(value: Any, axis: Any = None, ddof: int = 0, keepdims: bool = False) -> Any:
+def _var(value: Any, axis: Any = None, dtype: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    if dtype is not None and np.dtype(dtype) != FLOAT:
+        raise unsupported(f"a variance of type {np.dtype(dtype)}")
     summed = total((value - _mean(value, axis, keepdims=True)) ** 2, axis, keepdims=keepdims)
-    return summed / (value.size / summed.size - ddof)
+    return summed / max(value.size / summed.size - ddof, 0)
+
+
+def _std(value: Any, axis: Any = None, dtype: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    return np.sqrt(_var(value, axis, dtype, ddof=ddof, keepdims=keepdims))
 
 
 def _average(value: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
         return _mean(value, axis)
-    if axis is not None and np.ndim(weights) == 1:
-        value, axis = np.moveaxis(value, axis, -1), -1
-    return total(np.multiply(value, weights), axis) / np.sum(weights, axis)
+    value, weights = _all_traced(value, weights)
+    if weights.shape != value.shape:
+        axes = np.lib.array_utils.normalize_axis_tuple(axis, value.ndim)
+        others = [i for i in range(value.ndim) if i not in axes]
+        weights = np.expand_dims(weights.transpose(np.argsort(axes)), others)
+    return total(_inexact(value) * weights, axis) / total(weights, axis)
 
 
-def _cumsum(value: Any, axis: Any = None) -> Any:
-    moved = value.reshape(-1) if axis is None else np.moveaxis(value, axis, 0)
-    summed = matmul(np.tri(len(moved)), moved.reshape(len(moved), -1)).reshape(moved.shape)
-    return np.moveaxis(summed, 0, axis or 0)
+def _prod(value: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    return folded(np.multiply, accumulating(value, dtype), axis, keepdims=keepdims)
+
+
+def _count(value: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return total(cast(value, BOOL), axis, keepdims=keepdims)
+
+
+def _logical(ufunc: Any, value: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return folded(ufunc, cast(value, BOOL), axis, keepdims=keepdims)
+
+
+def _along(accumulate: Callable[[Any], Any], value: Any, axis: Any = None, dtype: Any = None) -> Any:
+    value = accumulating(value, dtype)
+    if axis is None or not value.ndim:
+        return accumulate(value.reshape(-1))
+    return laid_out(np.moveaxis(accumulate(np.moveaxis(value, axis, 0)), 0, axis).copy(), value.ids.cumsum(axis))
+
+
+def _running_sums(value: Any) -> Any:
+    flat = value.reshape(len(value), value.size // max(len(value), 1))
+    return matmul(np.tri(len(value), dtype=bool), flat).reshape(value.shape)
+
+
+def _running_products(value: Any) -> Any:
+    products = value.copy()
+    for index in range(1, len(value)):
+        products[index] = products[index - 1] * value[index]
+    return products
 
 
 def _diff(value: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
-    parts = [np.moveaxis(p, axis, 0) if np.ndim(p) else p for p in (prepend, value, append) if p is not None]
-    slab = (1, *np.moveaxis(value, axis, 0).shape[1:])
-    moved = np.concatenate([part if np.ndim(part) else np.broadcast_to(part, slab) for part in parts])
+    if not n:
+        return value
+    slab = list(np.shape(value))
+    slab[axis] = 1
+    parts = _all_traced(*(part for part in (prepend, value, append) if part is not None))
+    if len(parts) > 1:
+        value = np.concatenate([part if part.ndim else np.broadcast_to(part, slab) for part in parts], axis)
+    before = (slice(None),) * (axis % value.ndim)
+    subtract = np.not_equal if value.dtype == BOOL else np.subtract
     for _ in range(n):
-        moved = moved[1:] - moved[:-1]
-    return np.moveaxis(moved, 0, axis)
+        value = subtract(value[(*before, slice(1, None))], value[(*before, slice(-1))])
+    return value
 
 
 def _norm(value: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    if ord not in (None, "fro") and value.ndim > 1 and not isinstance(axis, int):
-        raise NotImplementedError("of the matrix norms, only Frobenius can be differentiated")
+    value = _inexact(value)
+    if ord not in (None, "fro") and (value.ndim if axis is None else np.size(axis)) > 1:
+        raise unsupported("a matrix norm other than Frobenius")
     if ord in (None, "fro", 2):
         return np.sqrt(total(value * value, axis, keepdims=keepdims))
-    if ord == np.inf:
-        return folded(ca.OP_FMAX, abs(value), axis, keepdims)
+    if abs(ord) == np.inf:
+        return folded(np.maximum if ord > 0 else np.minimum, abs(value), axis, keepdims=keepdims)
+    if ord == 0:
+        return total(value != 0, axis, FLOAT, keepdims=keepdims)
     return total(abs(value) ** ord, axis, keepdims=keepdims) ** (1 / ord)
 
 
+def _tensordot(left: Any, right: Any, axes: Any = 2) -> Any:
+    left, right = _all_traced(left, right)
+    pairs = (range(-axes, 0), range(axes)) if isinstance(axes, int | np.integer) else axes
+    ours, theirs = ([int(axis) for axis in np.atleast_1d(side)] for side in pairs)
+    count = len(ours)
+    left, right = np.moveaxis(left, ours, range(-count, 0)), np.moveaxis(right, theirs, range(count))
+    outer, inner = left.shape[: left.ndim - count], int(np.prod(right.shape[:count]))
+    rows, columns = int(np.prod(outer)), int(np.prod(right.shape[count:]))
+    return matmul(left.reshape(rows, inner), right.reshape(inner, columns)).reshape(outer + right.shape[count:])
+
+
 def _dot(left: Any, right: Any) -> Any:
-    left, right = (operand(the_tape(left, right), side) for side in (left, right))
-    if right.ndim > 2:
-        return np.tensordot(left, right, (-1, -2))
-    return matmul(left, right) if left.ndim and right.ndim else left * right
+    tape = the_tape(left, right)
+    sides = [settled(tape, side) for side in (left, right)]
+    if not (sides[0].ndim and sides[1].ndim):
+        return traced(tape, np.multiply(*sides))
+    if sides[1].ndim > 2:
+        return _tensordot(left, right, (-1, -2))
+    return matmul(left, right)
+
+
+def _inner(left: Any, right: Any) -> Any:
+    left, right = _all_traced(left, right)
+    return _tensordot(left, right, (-1, -1))[()] if left.ndim and right.ndim else left * right
 
 
 def _einsum(subscripts: str, *values: Any, optimize: Any = False) -> Any:
-    tape = the_tape(*values)
-    sides = subscripts.replace(" ", "").split("->")
-    factors = [operand(tape, value) for value in values]
+    """`optimize` changes only the order of the work."""
+    factors = _all_traced(*values)
+    tape, sides = factors[0].tape, subscripts.replace(" ", "").split("->")
+    if len(factors) == 1 and np.may_share_memory(ids := np.einsum(subscripts, factors[0].ids), factors[0].ids):
+        return factors[0].holding(ids)  # nothing is summed, and NumPy gives a view
+    dtype = np.result_type(*(factor.dtype for factor in factors))
     if "." in subscripts:
-        objects = [as_objects(f) if isinstance(f, Traced) else f.astype(object) for f in factors]
-        return operand(tape, np.einsum(subscripts, *objects))
+        objects = [as_objects(cast(factor, FLOAT)) for factor in factors]
+        return cast(traced(tape, np.einsum(subscripts, *objects)), dtype)
     letters = sorted(set(sides[0]) - {","})
     kept = sides[1] if len(sides) > 1 else "".join(c for c in letters if sides[0].count(c) == 1)
     order = kept + "".join(c for c in letters if c not in kept)
@@ -154,128 +157,161 @@ def _einsum(subscripts: str, *values: Any, optimize: Any = False) -> Any:
     for own, factor in zip(sides[0].split(","), factors, strict=True):
         present = "".join(c for c in order if c in own)
         missing = tuple(i for i, c in enumerate(order) if c not in own)
-        numbers = factor.positions() if isinstance(factor, Traced) else factor
-        numbers = np.expand_dims(np.einsum(f"{own}->{present}", numbers), missing)
-        aligned.append(factor.pick(numbers) if isinstance(factor, Traced) else numbers)
-    return total(functools.reduce(operator.mul, aligned), tuple(range(len(kept), len(order))))
+        aligned.append(factor.holding(np.expand_dims(np.einsum(f"{own}->{present}", factor.ids), missing)))
+    return total(functools.reduce(operator.mul, aligned), tuple(range(len(kept), len(order))), dtype)
+
+
+def _inverse(matrix: Any) -> Any:
+    tape = matrix.tape
+    if matrix.is_known:
+        return traced(tape, np.linalg.inv(matrix.numbers()))
+    if matrix.ndim > 2:
+        return np.stack([_inverse(one) for one in matrix])
+    tape.delicate.append(matrix.column)
+    square = ca.SX.sym("square", *matrix.shape)
+    inverse = ca.Function("inverse", [ca.vec(square)], [ca.vec(ca.densify(ca.inv(square)))])
+    return wrap(tape, inverse(matrix.column), matrix.shape)
 
 
 def _solve(matrix: Any, right: Any) -> Any:
-    tape = the_tape(matrix, right)
-    matrix = operand(tape, matrix)
-    if not isinstance(matrix, Traced):
-        return matmul(np.linalg.inv(matrix), right)
-    square = ca.SX.sym("square", *matrix.shape)
-    inverse = ca.Function("inverse", [ca.vec(square)], [ca.vec(ca.densify(ca.inv(square)))])
-    return matmul(type(matrix)(tape, inverse(matrix.column), matrix.shape), right)
+    matrix, right = _all_traced(matrix, right)
+    return matmul(_inverse(matrix), right)
 
 
-def _clip(value: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: Any = None) -> Any:
+def _clip(value: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    result = value
     for limit, function in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
-        value = value if limit is None else function(value, limit)
-    return value
+        result = result if limit is None else function(result, limit)
+    return result.copy("K") if result is value else result
 
 
-def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    return entrywise(ca.if_else, condition, chosen, otherwise)
+def _where(condition: Any, *branches: Any) -> Any:
+    return where(condition, *branches) if branches else np.nonzero(plain_key(condition))
 
 
-def _filled(like: Traced, fill_value: Any, dtype: Any = None, shape: Any = None) -> Any:
-    return traced(like.tape, np.multiply(np.ones(like.shape if shape is None else shape), fill_value))
+def _filled(like: Any, fill_value: Any, dtype: Any = None, order: Any = "K", *, shape: Any = None) -> Any:
+    dtype = like.dtype if dtype is None or np.dtype(dtype) == object else np.dtype(dtype)
+    result = from_ids(like.tape, np.empty_like(like.ids, order=order, shape=shape), dtype)
+    result.ids[...] = stored(result, fill_value)
+    return result
 
 
-def _fill_diagonal(matrix: Any, value: Any) -> None:
-    matrix[np.diag_indices(min(matrix.shape))] = value
+def _filled_with(number: float) -> Callable[..., Any]:
+    return lambda like, dtype=None, order="K", *, shape=None: _filled(like, number, dtype, order, shape=shape)
 
 
-def _times(left: Any, right: Any) -> Any:
-    """For SciPy's sparse matrices, unlike its sparse arrays, `*` is the matrix product."""
-    if isinstance(left, sparse.spmatrix) or isinstance(right, sparse.spmatrix):
-        return matmul(left, right)
-    return entrywise(ca.OP_MUL, left, right)
-
-
-def _pad(value: Any, pad_width: Any, mode: Any = "constant", constant_values: Any = 0) -> Any:
+def _pad(value: Any, pad_width: Any, mode: Any = "constant", *, constant_values: Any = 0) -> Any:
     if mode not in ("constant", "edge", "wrap", "reflect", "symmetric"):
-        raise NotImplementedError(f"np.pad with mode {mode!r} cannot be differentiated")
-    padded = rearranged(np.pad, (0,), value, pad_width, mode)
-    return padded + np.pad(np.zeros(value.shape), pad_width, constant_values=constant_values)
+        raise unsupported(f"np.pad with mode {mode!r}")
+    options = {"constant_values": stored(value, constant_values)} if mode == "constant" else {}
+    return moved(np.pad, value, pad_width, mode, **options)
 
 
-UFUNCS.update({name: partial(entrywise, function) for name, function in _ENTRYWISE.items()})
-UFUNCS.update(
-    {
-        "matmul": matmul,
-        "*": _times,
-        "vecdot": lambda a, b: total(np.multiply(a, b), -1),
-        "add.reduce": partial(total, axis=0),
-        "add.accumulate": partial(_cumsum, axis=0),
-    }
+def _insert(array: Any, obj: Any, values: Any, axis: Any = None) -> Any:
+    array, values = _all_traced(array, values)
+    return moved(np.insert, array, obj, stored(array, values), axis)
+
+
+def _append(array: Any, values: Any, axis: Any = None) -> Any:
+    return joined_by(lambda pair: np.append(pair[0], pair[1], axis), [array, values])
+
+
+def _each(function: Callable[..., Any], *values: Any) -> Any:
+    results = tuple(moved(function, value) for value in _all_traced(*values))
+    return results if len(results) > 1 else results[0]
+
+
+def _broadcast_arrays(*values: Any) -> Any:
+    arrays = _all_traced(*values)
+    spread = np.broadcast_arrays(*(array.ids for array in arrays))
+    return tuple(array.holding(ids) for array, ids in zip(arrays, spread, strict=True))
+
+
+def _fill_diagonal(matrix: Any, val: Any, wrap: bool = False) -> None:
+    np.fill_diagonal(writable(matrix), stored(matrix, val), wrap)
+
+
+def _copyto(dst: Any, src: Any, casting: Any = "same_kind", where: Any = True) -> None:
+    """`casting` only decides whether NumPy raises, which the run on numbers has shown."""
+    np.copyto(writable(dst), stored(dst, src if where is True else np.where(where, src, dst)))
+
+
+def _put(function: Callable[..., None], target: Any, places: Any, values: Any, *args: Any, **options: Any) -> None:
+    function(writable(target), plain_key(places), stored(target, values), *args, **options)
+
+
+def _trace(value: Any, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: Any = None) -> Any:
+    return total(np.diagonal(value, offset, axis1, axis2), -1, dtype)
+
+
+def _take(value: Any, indices: Any, axis: Any = None, *, mode: Any = "raise") -> Any:
+    return moved(np.take, value, indices, axis, mode=mode)
+
+
+_MOVING = (
+    "reshape ravel transpose matrix_transpose swapaxes moveaxis rollaxis squeeze expand_dims broadcast_to copy split "
+    "array_split hsplit vsplit dsplit tile repeat roll flip fliplr flipud rot90 delete diag diagonal triu tril real "
+    "take_along_axis"
 )
+_JOINING = "concatenate stack hstack vstack dstack column_stack block"
 
-_REARRANGING = (
-    "reshape ravel transpose swapaxes moveaxis squeeze expand_dims atleast_1d atleast_2d broadcast_to copy "
-    "concatenate stack hstack vstack dstack column_stack block split array_split hsplit vsplit tile repeat "
-    "roll flip fliplr flipud take delete diag diagonal triu tril"
-)
-FUNCTIONS.update({getattr(np, name): partial(rearranged, getattr(np, name), (0,)) for name in _REARRANGING.split()})
-_COMPUTING: dict[Any, Callable[..., Any]] = {
-    np.append: partial(rearranged, np.append, (0, 1)),
-    np.insert: partial(rearranged, np.insert, (0, 2)),
+# These act on the ids themselves, to give views, to write or to keep what they are given traced.
+STRUCTURAL: dict[Any, Callable[..., Any]] = {
+    **{getattr(np, name): partial(moved, getattr(np, name)) for name in _MOVING.split()},
+    **{getattr(np, name): partial(joined_by, getattr(np, name)) for name in _JOINING.split()},
+    **{function: partial(_each, function) for function in (np.atleast_1d, np.atleast_2d, np.atleast_3d)},
+    **{function: partial(_put, function) for function in (np.put, np.putmask, np.place, np.put_along_axis)},
+    np.broadcast_arrays: _broadcast_arrays,
+    np.take: _take,
+    np.append: _append,
+    np.insert: _insert,
     np.pad: _pad,
     np.fill_diagonal: _fill_diagonal,
+    np.copyto: _copyto,
+    np.einsum: _einsum,
+    np.full_like: _filled,
+    np.zeros_like: _filled_with(0.0),
+    np.empty_like: _filled_with(0.0),
+    np.ones_like: _filled_with(1.0),
+    np.shape: lambda value: value.shape,
+    np.ndim: lambda value: value.ndim,
+    np.size: lambda value, axis=None: np.size(value.ids, axis),
+}
+FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    **STRUCTURAL,
     np.sum: total,
     np.mean: _mean,
     np.average: _average,
     np.var: _var,
-    np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
-    np.prod: partial(folded, ca.OP_MUL),
-    **dict.fromkeys((np.max, np.amax), partial(folded, ca.OP_FMAX)),
-    **dict.fromkeys((np.min, np.amin), partial(folded, ca.OP_FMIN)),
-    np.cumsum: _cumsum,
+    np.std: _std,
+    np.prod: _prod,
+    **dict.fromkeys((np.max, np.amax), partial(folded, np.maximum)),
+    **dict.fromkeys((np.min, np.amin), partial(folded, np.minimum)),
+    np.any: partial(_logical, np.logical_or),
+    np.all: partial(_logical, np.logical_and),
+    np.count_nonzero: _count,
+    np.cumsum: partial(_along, _running_sums),
+    np.cumprod: partial(_along, _running_products),
     np.diff: _diff,
-    np.trace: lambda value, *args, **options: total(np.diagonal(value, *args, **options), -1),
+    np.trace: _trace,
     np.dot: _dot,
-    np.vdot: lambda a, b: matmul(np.ravel(a), np.ravel(b)),
-    np.inner: lambda a, b: _dot(a, np.transpose(b)),
-    np.outer: lambda a, b: np.multiply(np.ravel(a)[:, None], np.ravel(b)),
-    np.einsum: _einsum,
+    np.vdot: lambda a, b: matmul(*(side.ravel() for side in _all_traced(a, b))),
+    np.inner: _inner,
+    np.outer: lambda a, b: np.multiply.outer(*(side.ravel() for side in _all_traced(a, b))),
+    np.tensordot: _tensordot,
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,
-    np.linalg.inv: lambda matrix: _solve(matrix, np.eye(len(matrix))),
+    np.linalg.inv: _inverse,
     np.clip: _clip,
     np.where: _where,
-    np.full_like: _filled,
-    np.zeros_like: lambda like, **options: _filled(like, 0.0, **options),
-    np.empty_like: lambda like, **options: _filled(like, 0.0, **options),
-    np.ones_like: lambda like, **options: _filled(like, 1.0, **options),
-    np.real: lambda value: value,
-    np.shape: lambda value: value.shape,
-    np.ndim: lambda value: value.ndim,
-    np.size: lambda value, axis=None: value.size if axis is None else value.shape[axis],
 }
-FUNCTIONS.update(_COMPUTING)
-
-
-def _attach(name: str, function: Callable[..., Any], *, reflected: bool = False) -> None:
-    def method(self: Traced, *args: Any, **options: Any) -> Any:
-        return function(*args, self) if reflected else function(self, *args, **options)
-
-    setattr(Traced, name, method)
-
-
-_BINARY = {"add": "add", "sub": "subtract", "mul": "*", "truediv": "divide", "pow": "power"}
-_BINARY |= {"matmul": "matmul", "and": "logical_and", "or": "logical_or"}
-_OTHER = {"neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert", "lt": "less"}
-_OTHER |= {"le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal", "ne": "not_equal"}
-_METHODS = "sum mean var std prod max min cumsum dot clip ravel squeeze swapaxes repeat take diagonal trace"
-
-for _short, _name in (_BINARY | _OTHER).items():
-    _attach(f"__{_short}__", UFUNCS[_name])
-for _short, _name in _BINARY.items():
-    _attach(f"__r{_short}__", UFUNCS[_name], reflected=True)
-for _name in _ENTRYWISE:
-    _attach(_name, UFUNCS[_name])  # on an object array, np.log(a) calls each entry's .log()
-for _name in _METHODS.split():
-    _attach(_name, FUNCTIONS[getattr(np, _name)])
-_attach("flatten", FUNCTIONS[np.ravel])
+REDUCTIONS: dict[str, Any] = {
+    "add.reduce": np.sum,
+    "multiply.reduce": np.prod,
+    "maximum.reduce": np.max,
+    "minimum.reduce": np.min,
+    "logical_or.reduce": np.any,
+    "logical_and.reduce": np.all,
+    "add.accumulate": np.cumsum,
+    "multiply.accumulate": np.cumprod,
+}

@@ -1,8 +1,7 @@
-"""The three kinds of operation behind every supported function: entrywise, rearranging and summing."""
+"""Operations across entries: rearranging, assigning, reducing and multiplying matrices."""
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,131 +11,139 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from scipy import sparse
 
-from ._tape import WIDE, Column, Tape, constant, densified
-from ._traced import Traced, operand, tape_of, traced, wrap
-
-_KINKED = {ca.fabs, ca.fmax, ca.fmin, ca.OP_FMAX, ca.OP_FMIN, ca.sign, ca.floor, ca.ceil, ca.if_else}
-_KINKED |= {ca.lt, ca.le, ca.gt, ca.ge, ca.eq, ca.ne}
-
-
-def the_tape(*values: Any) -> Tape:
-    tape = tape_of(*values)
-    if tape is None:
-        raise TypeError("a variable is used where NumPy expects a plain number")
-    return tape
+from ._aliases import REMEDY
+from ._entrywise import apply, cast, check_wide, laid_out
+from ._refusals import refusal
+from ._tape import WIDE, Column, densified
+from ._traced import BOOL, FLOAT, Mutable, Traced, from_ids, plain_key, settled, the_tape, traced, wrap
 
 
-def entrywise(function: Callable[..., Column] | int, *inputs: Any) -> Traced:
-    """Apply a CasADi function or operation code, which is much quicker, with NumPy's broadcasting."""
-    tape = the_tape(*inputs)
-    values = [float(value) if isinstance(value, float | int) else operand(tape, value) for value in inputs]
-    shapes = {value.shape for value in values if not isinstance(value, float)} - {()}
-    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
-    size = math.prod(shape)
-    if not size:
-        return wrap(tape, tape.kind(0, 1), shape)
-    columns: list[Any] = []
-    for value in values:
-        if isinstance(value, float) or value.size == 1:
-            columns.append(value.column if isinstance(value, Traced) else float(np.ravel(value)[0]))
-        elif not isinstance(value, Traced):
-            columns.append(constant(np.broadcast_to(value, shape) if value.shape != shape else value))
-        elif value.size == size:
-            columns.append(value.column)
-        else:
-            columns.append(value.pick(np.broadcast_to(value.positions(), shape)).column)
-
-    def make() -> Column:
-        tape.count(size)
-        tape.smooth = tape.smooth and function not in _KINKED
-        if not isinstance(function, int):
-            return densified(function(*columns))
-        return densified((tape.kind.binary if len(columns) == 2 else tape.kind.unary)(function, *columns))
-
-    key = (function, *(repr(column) if isinstance(column, float) else id(column) for column in columns))
-    return wrap(tape, tape.shared(key, columns, make), shape)
+def moved(function: Callable[..., Any], value: Any, *args: Any, **options: Any) -> Any:
+    """Run a NumPy function that only moves one array's entries about, on their ids."""
+    value = traced(the_tape(value), value)
+    ids = value.ids if isinstance(value, Mutable) else value.ids[()]
+    return value.holding(function(ids, *map(plain_key, args), **{k: plain_key(v) for k, v in options.items()}))
 
 
-def rearranged(function: Callable[..., Any], operands: tuple[int, ...], *args: Any, **options: Any) -> Any:
-    """Run a NumPy function that only moves entries about on their positions, then fetch the entries.
+def joined_by(function: Callable[..., Any], arrays: Any, *args: Any, dtype: Any = None, **options: Any) -> Any:
+    """As `moved`, for a function of a list, perhaps nested, of arrays."""
+    tape, types = the_tape(arrays), set()
 
-    `operands` says which arguments hold entries. Position 0 is a zero, for functions that fill with it.
-    """
-    tape = the_tape(*args)
-    pool: list[Traced] = []
-
-    def number(value: Any) -> Any:
+    def ids(value: Any) -> Any:
         if isinstance(value, list | tuple):
-            return [number(item) for item in value]
-        first = 1 + sum(item.size for item in pool)
-        pool.append(traced(tape, value))
-        return pool[-1].positions() + first
+            return [ids(item) for item in value]
+        value = cast(traced(tape, value), dtype)
+        types.add(value.dtype)
+        return value.ids
 
-    result = function(*(number(arg) if i in operands else arg for i, arg in enumerate(args)), **options)
+    return from_ids(tape, function(ids(arrays), *args, **options), np.result_type(*types))
 
-    def fetch(positions: Any) -> Any:
-        if isinstance(positions, list | tuple):
-            return [fetch(part) for part in positions]
-        filled = not np.all(positions)
-        columns = [0.0] * filled + [item.column for item in pool]
-        key = ("join", filled, *(id(item.column) for item in pool))
-        joined = columns[0] if len(columns) == 1 else tape.shared(key, columns, lambda: ca.vcat(columns))
-        return wrap(tape, joined, (1,)).pick(positions - (not filled))
 
-    return fetch(result)
+def stored(target: Any, value: Any) -> Any:
+    """The ids of a value, converted as NumPy would to store it in the target."""
+    return cast(traced(target.tape, value), target.dtype).ids
+
+
+def writable(target: Any) -> Any:
+    """The target's ids, which are about to be changed."""
+    if not isinstance(target, Mutable):
+        raise refusal("a variable is stored in a plain array", REMEDY)
+    target.tape.aliases.check_write(target.ids)
+    target.tape.writes += 1
+    return target.ids
+
+
+def assign(target: Any, key: Any, value: Any) -> None:
+    key, ids = plain_key(key), stored(target, value)
+    writable(target)[key] = ids
 
 
 def _grouped(value: Traced, axis: Any, keepdims: bool) -> tuple[Any, tuple[int, ...]]:
     """Positions with one row a result of a reduction, and the shape of the results."""
-    axes = tuple(range(value.ndim)) if axis is None else normalize_axis_tuple(axis, value.ndim)
+    axes = tuple(range(value.ndim)) if axis is None or not value.ndim else normalize_axis_tuple(axis, value.ndim)
     kept = [i for i in range(value.ndim) if i not in axes]
     shape = tuple(1 if i in axes else n for i, n in enumerate(value.shape) if keepdims or i not in axes)
     terms = math.prod(value.shape[i] for i in axes)
-    return value.positions().transpose([*kept, *axes]).reshape(math.prod(shape), terms), shape
+    positions = np.arange(value.size).reshape(value.shape)
+    return positions.transpose([*kept, *axes]).reshape(math.prod(shape), terms), shape
 
 
-def total(value: Any, axis: Any = None, dtype: Any = None, keepdims: bool = False) -> Any:
-    tape = the_tape(value)
-    source = traced(tape, value)
+def _as_reduced(result: Any, source: Traced, axis: Any, keepdims: bool) -> Any:
+    if result.ndim < 2 or source.ids.flags.c_contiguous:
+        return result
+    return laid_out(result, source.ids.sum(axis, keepdims=keepdims))
+
+
+def accumulating(value: Any, dtype: Any) -> Any:
+    """The value in the type in which NumPy sums or multiplies it up."""
+    source = traced(the_tape(value), value)
+    if dtype is None and source.dtype != FLOAT:
+        dtype = np.ones(1, source.dtype).sum().dtype
+    source = cast(source, dtype)
+    check_wide(source.dtype)
+    return source
+
+
+def total(value: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    source = accumulating(value, dtype)
+    tape = source.tape
+    if source.is_known:
+        return traced(tape, source.numbers().sum(axis, source.dtype, keepdims=keepdims))
     groups, shape = _grouped(source, axis, keepdims)
     count, terms = groups.shape
-    if not groups.size:
-        return np.zeros(shape)
+    whole = source.column
 
     def make() -> Column:
         if tape.lifts and terms >= WIDE:
-            rows = np.arange(count).repeat(terms)
-            return tape.linear(rows, groups.ravel(), np.ones(groups.size), count, source.column)
+            return tape.linear(np.arange(count).repeat(terms), groups.ravel(), np.ones(groups.size), count, whole)
         tape.count(groups.size)
-        column = source.pick(groups).column
+        column = tape.gather(whole, groups.ravel())
         return ca.sum1(column) if count == 1 else densified(ca.sum1(ca.reshape(column, terms, count)).T)
 
-    return wrap(tape, tape.shared(("sum", id(source.column), count, groups.tobytes()), source.column, make), shape)
+    result = wrap(tape, tape.shared(("sum", id(whole), count, groups.tobytes()), whole, make), shape)
+    return _as_reduced(_typed_sum(result, source.dtype), source, axis, keepdims)
 
 
-def folded(function: int, value: Any, axis: Any = None, keepdims: bool = False) -> Traced:
-    """Reduce with a function of two arguments."""
+def _typed_sum(fresh: Any, dtype: np.dtype[Any]) -> Any:
+    if dtype == BOOL:
+        return cast(fresh, BOOL)
+    fresh.dtype = dtype  # a sum of integers needs no truncating
+    return fresh
+
+
+def folded(ufunc: Any, value: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    """Reduce with a ufunc, by halves, so that a long axis takes few operations."""
     source = traced(the_tape(value), value)
+    if source.is_known:
+        return traced(source.tape, ufunc.reduce(source.numbers(), axis, keepdims=keepdims))
     groups, shape = _grouped(source, axis, keepdims)
-    slices = (source.pick(positions) for positions in groups.T)
-    return functools.reduce(lambda a, b: entrywise(function, a, b), slices).reshape(shape)
+    ids = source.ids.ravel()[groups.T]
+    while half := len(ids) // 2:
+        pairs = apply(ufunc, source.holding(ids[:half]), source.holding(ids[half : 2 * half]))
+        ids = np.concatenate([pairs.ids, ids[2 * half :]])
+    return _as_reduced(source.holding(ids.reshape(shape)[()]), source, axis, keepdims)
 
 
 def matmul(left: Any, right: Any) -> Any:
     tape = the_tape(left, right)
-    left, right = (side if sparse.issparse(side) else operand(tape, side) for side in (left, right))
+    left, right = (side if sparse.issparse(side) else settled(tape, side) for side in (left, right))
+    if not isinstance(left, Traced) and not isinstance(right, Traced):
+        return traced(tape, left @ right)
     if not left.ndim or not right.ndim or left.shape[-1] != right.shape[-min(2, right.ndim)]:
         raise ValueError(f"matmul: shapes {left.shape} and {right.shape} do not fit")
-    if left.ndim <= 2 and right.ndim <= 2:
-        if not isinstance(left, Traced):
-            return _constant_times(left, right)
-        if not isinstance(right, Traced):
-            return _constant_times(right.T, left.T).T
-    if right.ndim == 1:
-        return total(left * right, -1)
-    if left.ndim == 1:
-        return total(left[:, None] * right, -2)
-    return total(left[..., None] * right[..., None, :, :], -2)
+    dtype = np.result_type(left.dtype, right.dtype)
+    check_wide(dtype)
+    if left.ndim <= 2 and right.ndim <= 2 and not isinstance(left, Traced):
+        result = _typed_sum(_constant_times(left, right), dtype)
+    elif left.ndim <= 2 and right.ndim <= 2 and not isinstance(right, Traced):
+        result = moved(np.transpose, _typed_sum(_constant_times(right.T, moved(np.transpose, left)), dtype))
+    elif right.ndim == 1:
+        result = total(left * right, -1, dtype)
+    elif left.ndim == 1:
+        result = total(left[:, None] * right, -2, dtype)
+    else:
+        result = total(left[..., None] * right[..., None, :, :], -2, dtype)
+    return result.holding(np.ascontiguousarray(result.ids)) if result.ndim > 1 else result
 
 
 def _constant_times(matrix: Any, value: Traced) -> Any:
@@ -148,14 +155,13 @@ def _constant_times(matrix: Any, value: Traced) -> Any:
     else:
         matrix = np.atleast_2d(matrix)
         rows, columns = matrix.nonzero()
-        weights = matrix[rows, columns]
+        weights = matrix[rows, columns].astype(float, copy=False)
+    tape, size, whole = value.tape, math.prod(shape), value.column
     if not len(rows):
-        return np.zeros(shape)
+        return traced(tape, np.zeros(shape)[()])
     if value.ndim == 2:
         width = value.shape[1]
         rows, columns = ((index[:, None] * width + np.arange(width)).ravel() for index in (rows, columns))
         weights = weights.repeat(width)
-    tape, size = value.tape, math.prod(shape)
-    key = ("times", id(value.column), size, rows.tobytes(), columns.tobytes(), weights.tobytes())
-    column = tape.shared(key, value.column, lambda: tape.linear(rows, columns, weights, size, value.column))
-    return wrap(tape, column, shape)
+    key = ("times", id(whole), size, rows.tobytes(), columns.tobytes(), weights.tobytes())
+    return wrap(tape, tape.shared(key, whole, lambda: tape.linear(rows, columns, weights, size, whole)), shape)

@@ -1,4 +1,4 @@
-"""A second try for functions that build plain float arrays and then put variables into them.
+"""Further tries for functions that build plain arrays and then put variables into them.
 
 `np.zeros(3)` involves no variable, so no protocol of NumPy's lets a tracer step in. A copy of the
 function is run instead, in which NumPy's names stand for look-alikes. Nothing outside
@@ -9,96 +9,121 @@ from __future__ import annotations
 
 import functools
 import inspect
+import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
-import gnepfw as gf
-
+from ._look_alikes import look_alike
 from ._tape import Tape
-from ._traced import operand, tape_of, traced
 
-_MAKERS = (np.zeros, np.ones, np.empty, np.full, np.eye, np.zeros_like, np.ones_like, np.empty_like)
-_CONVERTERS = (np.array, np.asarray, np.asanyarray)
-
-
-def _logsumexp(a: Any, axis: Any = None) -> Any:
-    peak = np.max(a, axis, keepdims=True)
-    return np.log(np.exp(a - peak).sum(axis)) + np.squeeze(peak, axis)
+_NUMERICAL = ("numpy", "scipy")
+_NOT_THE_USERS = {*sys.stdlib_module_names, *_NUMERICAL, "pandas", "casadi", "gnepfw", __name__.partition(".")[0]}
+_PLAIN_BASES = ("abc", "typing")
+_NOT_FORWARDED = {"__init__", "__new__", "__del__", "__getattr__", "__getattribute__", "__setattr__"}
 
 
-def _softmax(x: Any, axis: Any = None) -> Any:
-    weights = np.exp(x - np.max(x, axis, keepdims=True))
-    return weights / weights.sum(axis, keepdims=True)
+def _package(name: Any) -> str:
+    return str(name).partition(".")[0]
 
 
-_SCIPY: dict[str, Callable[..., Any]] = {"logsumexp": _logsumexp, "softmax": _softmax}
+class Rebinder:
+    """Copies the model's functions and the helpers in their modules; if `far`, other modules and methods too."""
 
+    def __init__(self, tape: Tape, *, far: bool) -> None:
+        self._tape, self._far = tape, far
+        self._namespaces: dict[int, dict[str, Any]] = {}
+        self._copies: dict[int, tuple[Any, Any]] = {}  # the original is kept so that its id stays its own
 
-class _LookAlike:
-    def __init__(self, module: types.ModuleType, tape: Tape) -> None:
-        self._module, self._tape = module, tape
+    def __call__(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        inner: Any = function
+        while isinstance(inner, functools.partial | types.MethodType):
+            inner = inner.func if isinstance(inner, functools.partial) else inner.__func__
+        if isinstance(inner, types.FunctionType):
+            self._namespace(inner)
+        result: Callable[..., Any] = self.rebind(function)
+        return result
 
-    def __getattr__(self, name: str) -> Any:
-        return _stand_in(getattr(self._module, name), self._tape)
-
-
-def _stand_in(value: Any, tape: Tape) -> Any:
-    """For a module or function of NumPy's or SciPy's, one that copes with symbols; anything else as it is."""
-    if isinstance(value, types.ModuleType):
-        return _LookAlike(value, tape) if value.__name__.partition(".")[0] in ("numpy", "scipy") else value
-    home = str(getattr(value, "__module__", "")) if inspect.isroutine(value) else ""
-    function = _SCIPY.get(value.__name__) if home.startswith("scipy.special") else None
-    if function is None and not home.startswith("numpy"):
+    def rebind(self, value: Any) -> Any:
+        if id(value) in self._copies:
+            return self._copies[id(value)][0]
+        if isinstance(value, functools.partial):
+            return functools.partial(self.rebind(value.func), *map(self.rebind, value.args), **value.keywords)
+        if isinstance(value, types.MethodType):
+            return types.MethodType(self.rebind(value.__func__), self.rebind(value.__self__))
+        if isinstance(value, types.FunctionType) and (
+            id(value.__globals__) in self._namespaces or self._reaches(value.__globals__.get("__name__"))
+        ):
+            return self._copy_function(value)
+        if isinstance(value, types.ModuleType):
+            if _package(value.__name__) in _NUMERICAL or self._reaches(value.__name__):
+                return self._keep(value, self._proxy(value))
+        elif self._is_users_object(value):
+            return self._keep(value, self._proxy(value))
+        elif inspect.isroutine(value):
+            return self._keep(value, look_alike(value, self._tape, literals=self._far))
         return value
 
-    def call(*args: Any, **options: Any) -> Any:
-        if value in _MAKERS:
-            array = value(*args, **options)
-            return traced(tape, array) if array.dtype == float else array
-        if not tape_of(*args[:1]):
-            return value(*args, **options)
-        if value in _CONVERTERS:
-            return operand(tape, args[0]).copy()
-        try:
-            return (function or value)(*args, **options)
-        except (gf.GnepError, TypeError, ValueError):
-            return (function or value)(operand(tape, args[0]), *args[1:], **options)  # a list, as in norm([a, b])
+    def _keep(self, original: Any, copy: Any) -> Any:
+        self._copies[id(original)] = (copy, original)
+        return copy
 
-    return call
+    def _reaches(self, module: Any) -> bool:
+        return self._far and _package(module) not in _NOT_THE_USERS
+
+    def _is_users_object(self, value: Any) -> bool:
+        """Of the user's classes alone: a proxy cannot stand in for a tuple, an array or an enum."""
+        if type(value) is types.SimpleNamespace:
+            return self._far
+        own, *bases = (kind.__module__ for kind in type(value).__mro__)
+        return self._reaches(own) and all(self._reaches(base) or base in _PLAIN_BASES for base in bases[:-1])
+
+    def _namespace(self, function: types.FunctionType) -> dict[str, Any]:
+        if id(function.__globals__) not in self._namespaces:
+            self._namespaces[id(function.__globals__)] = dict(function.__globals__)
+        return self._namespaces[id(function.__globals__)]
+
+    def _copy_function(self, function: types.FunctionType) -> Any:
+        namespace, old_cells = self._namespace(function), function.__closure__ or ()
+        fresh = [old for old in old_cells if id(old) not in self._copies]
+        for old in fresh:
+            self._keep(old, types.CellType())
+        cells = tuple(self._copies[id(old)][0] for old in old_cells)
+        copy = self._keep(function, types.FunctionType(function.__code__, namespace, None, None, cells))
+        copy.__defaults__ = tuple(map(self.rebind, function.__defaults__ or ()))
+        copy.__kwdefaults__ = {name: self.rebind(value) for name, value in (function.__kwdefaults__ or {}).items()}
+        copy.__dict__.update(function.__dict__)
+        for old in fresh:
+            try:
+                contents = old.cell_contents
+            except ValueError:  # not yet assigned
+                continue
+            self._copies[id(old)][0].cell_contents = self.rebind(contents)
+        for name in function.__globals__.keys() & set(_names(function.__code__)):
+            namespace[name] = self.rebind(function.__globals__[name])
+        return copy
+
+    def _proxy(self, target: Any) -> Any:
+        """The object, with its attributes rebound as they are read."""
+        kind = type(target)
+
+        def read(proxy: Any, name: str) -> Any:
+            member = getattr(kind, name, None)
+            if isinstance(member, property):
+                return self.rebind(member.fget)(proxy)
+            return kind if name == "__class__" else self.rebind(getattr(target, name))
+
+        def forwarded(name: str) -> Callable[..., Any]:
+            return lambda proxy, *args, **options: read(proxy, name)(*args, **options)
+
+        special = [name for name in dir(kind) if name.startswith("__") and name not in _NOT_FORWARDED]
+        members = {name: forwarded(name) for name in special if inspect.isfunction(getattr(kind, name, None))}
+        members |= {"__getattribute__": read, "__setattr__": lambda _, name, value: setattr(target, name, value)}
+        return type(kind.__name__, (), members)()
 
 
-def with_tracing_numpy(function: Callable[..., Any], tape: Tape) -> Callable[..., Any]:
-    """A copy of the function, and of the helpers from its own module that it can reach."""
-    inner: Any = function
-    while isinstance(inner, functools.partial | types.MethodType):
-        inner = inner.func if isinstance(inner, functools.partial) else inner.__func__
-    if not isinstance(inner, types.FunctionType):
-        return function
-    module = inner.__globals__
-    namespace: dict[str, Any] = {}
-    copies: dict[int, Any] = {}
-
-    def rebind(value: Any) -> Any:
-        if isinstance(value, functools.partial):
-            return functools.partial(rebind(value.func), *value.args, **value.keywords)
-        if isinstance(value, types.MethodType):
-            return types.MethodType(rebind(value.__func__), value.__self__)
-        if not isinstance(value, types.FunctionType) or value.__globals__ is not module:
-            return _stand_in(value, tape)
-        if id(value) not in copies:
-            cells = tuple(types.CellType() for _ in value.__closure__ or ())
-            copy = copies[id(value)] = types.FunctionType(value.__code__, namespace, None, None, cells)
-            copy.__defaults__ = tuple(map(rebind, value.__defaults__ or ()))
-            copy.__kwdefaults__ = value.__kwdefaults__
-            for new, old in zip(cells, value.__closure__ or (), strict=True):
-                if old != types.CellType():  # an empty cell has no contents to read
-                    new.cell_contents = rebind(old.cell_contents)
-        return copies[id(value)]
-
-    namespace.update(module)
-    namespace.update({name: rebind(value) for name, value in list(module.items())})
-    result: Callable[..., Any] = rebind(function)
-    return result
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, types.CodeType):
+            yield from _names(inner)

@@ -10,6 +10,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from ._aliases import Aliases
+from ._guard import raise_if_interrupted
+from ._pool import Pool
+
 Column = Any  # a dense CasADi column: SX, MX or DM
 Indices = NDArray[np.intp]
 Numbers = NDArray[np.float64]
@@ -50,6 +54,11 @@ class Tape:
         self.kind = ca.SX if self.is_scalar else ca.MX
         self.lifts = variables >= _LIFT_FROM or not self.is_scalar
         self.smooth = True
+        self.delicate: list[Column] = []  # arguments at which a function may have a kink or be undefined
+        self.doubt = ""  # why the trace may differ from NumPy's run, if there is a reason
+        self.writes = 0
+        self.aliases = Aliases()
+        self.pool = Pool(self.gather)
         self.helpers: list[Helper] = []
         self.variables = self.width = variables  # width counts the helpers too
         self._may_switch = graph == "auto"
@@ -57,14 +66,16 @@ class Tape:
         self._memo: dict[Hashable, tuple[Any, Any]] = {}
 
     def count(self, work: int) -> None:
+        raise_if_interrupted()
         self._operations += 1
         self._work += work
         if self._may_switch and self._work > max(_SX_WORK, 30 * self._operations):
             raise TooLargeForSX
 
     def settle(self) -> None:
-        """From here on the kind of graph stays."""
+        """The model's functions have run. From here on the kind of graph stays."""
         self._may_switch = False
+        del self.pool  # it refers back to the tape, and the cycle would keep a large graph in memory
 
     def shared(self, key: Hashable, keep_alive: Any, make: Callable[[], Column]) -> Column:
         """Compute an expression once. Keys hold ids, so the objects behind them are kept."""
@@ -76,6 +87,14 @@ class Tape:
     def symbolic(self, column: Column) -> Column:
         """The column as a dense expression of this tape's kind."""
         return densified(column if isinstance(column, self.kind) else self.kind(column))
+
+    def expanded(self, columns: Sequence[Column]) -> list[Column]:
+        """The columns with every helper replaced by its definition."""
+        results = [self.symbolic(column) for column in columns]
+        if self.helpers:
+            symbols = [helper.symbol for helper in self.helpers]
+            results = ca.substitute_inplace(symbols, [h.definition() for h in self.helpers], results, False)[1]
+        return results
 
     def gather(self, column: Column, indices: Indices) -> Column:
         def make() -> Column:

@@ -1,39 +1,50 @@
-"""Stand-ins for NumPy arrays that record what is done to them."""
+"""Stand-ins for NumPy's scalars and arrays, and conversions to and from them.
+
+A traced array is a real NumPy array of ids from the tape's pool. Indexing, reshaping and assigning act on the ids,
+so views, copies and read-only arrays behave as NumPy makes them, and CasADi is called only to compute.
+The operators and most methods are attached by `_dispatch`.
+"""
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NoReturn
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 
-import gnepfw as gf
-
-from ._tape import Column, Tape, constant
+from ._refusals import refusal
+from ._tape import Column, Tape
 
 Shape = tuple[int, ...]
-
-# Filled by `_numpy`, which builds on the classes below.
-UFUNCS: dict[str, Callable[..., Any]] = {}
-FUNCTIONS: dict[Any, Callable[..., Any]] = {}
-BLACK_BOX = "or, for code that cannot be traced, use SLCP(differentiator='finite_diff')"
+FLOAT, INT, BOOL = np.dtype(float), np.dtype(int), np.dtype(bool)
 
 
 class Traced:
-    """A flat CasADi column, in C order, with a NumPy shape."""
-
-    __slots__ = ("column", "shape", "tape")
+    __slots__ = ("dtype", "tape")
     __array_priority__ = __pandas_priority__ = 10_000
-    dtype = np.dtype(float)
+    tape: Tape
+    dtype: np.dtype[Any]
 
-    def __init__(self, tape: Tape, column: Column, shape: Shape) -> None:
-        self.tape = tape
-        self.column = column
-        self.shape = shape
+    @property
+    def ids(self) -> Any:
+        raise NotImplementedError
+
+    @property
+    def column(self) -> Column:
+        """The entries as they are now, flat and in C order."""
+        raise NotImplementedError
+
+    @property
+    def is_known(self) -> bool:
+        """No variable or parameter enters it."""
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> Shape:
+        return ()
 
     @property
     def ndim(self) -> int:
@@ -43,74 +54,40 @@ class Traced:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
-    def T(self) -> Any:
-        return FUNCTIONS[np.transpose](self)
+    def numbers(self) -> Any:
+        if not self.is_known:
+            raise refusal(
+                "a variable is turned into a plain number, by float(), a `math` function or storing it in a plain "
+                "array of floats or integers",
+                "use NumPy's functions (np.log for math.log) and np.stack",
+            )
+        return self.tape.pool.numbers(self.ids).astype(self.dtype, copy=False)
 
-    @property
-    def real(self) -> Traced:
-        return self
+    def holding(self, ids: Any) -> Any:
+        """What NumPy made of this value's ids, as a traced value."""
+        return from_ids(self.tape, ids, self.dtype)
 
-    def positions(self) -> Any:
-        return np.arange(self.size).reshape(self.shape)
+    def __bool__(self) -> bool:
+        if not self.is_known:
+            raise refusal(
+                "a Python `if`, `and`, `or`, `min` or `max` tests a variable, so only one branch would be "
+                "differentiated",
+                "use np.where, np.minimum or np.maximum",
+            )
+        return bool(self.numbers())
 
-    def pick(self, positions: Any) -> Traced:
-        """The entries at these flat positions, in their shape."""
-        positions = np.asarray(positions, np.intp)
-        return wrap(self.tape, self.tape.gather(self.column, positions.ravel()), positions.shape)
+    def __float__(self) -> float:
+        return float(self.numbers())
 
-    def reshape(self, *shape: Any, order: Any = "C") -> Traced:
-        return self.pick(self.positions().reshape(*shape, order=order))
+    def __int__(self) -> int:
+        return int(self.numbers())
 
-    def transpose(self, *axes: Any) -> Traced:
-        return self.pick(self.positions().transpose(*axes))
+    def __complex__(self) -> complex:
+        return complex(self.numbers())
 
-    def copy(self) -> Traced:
-        return wrap(self.tape, self.column, self.shape)
+    def __index__(self) -> int:
+        return int(self.numbers().__index__())
 
-    def astype(self, dtype: Any, copy: bool = True) -> Traced:
-        if np.dtype(dtype) not in (np.dtype(float), np.dtype(object)):
-            self.__float__()
-        return self.copy()
-
-    def item(self) -> Traced:
-        return self.reshape(())
-
-    def tolist(self) -> Any:
-        return as_objects(self).tolist()
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
-        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
-        if method == "outer" and ufunc.__name__ in UFUNCS:
-            left, right = (operand(self.tape, value) for value in inputs)
-            name, inputs = ufunc.__name__, (left.reshape(left.shape + (1,) * right.ndim), right)
-        if name not in UFUNCS or (method == "__call__" and options.keys() - {"dtype"}):
-            raise gf.GnepError(f"{name} cannot be differentiated; use another function, {BLACK_BOX}")
-        result = UFUNCS[name](*inputs, **({} if method == "__call__" else options))
-        if out is not None and isinstance(out[0], Array):
-            out[0][...] = result
-        return result  # `total += v` on a plain array rebinds the name to this
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function in FUNCTIONS:
-            return FUNCTIONS[function](*args, **options)
-        # NumPy's own code often works on arrays of scalars, only more slowly.
-        result = function(*_as_objects_within(args), **options)
-        return operand(self.tape, result) if isinstance(result, np.ndarray) else result
-
-    def __bool__(self) -> NoReturn:
-        raise gf.GnepError(
-            "a Python `if`, `and`, `or`, `min` or `max` tests a variable, so only one branch would be "
-            f"differentiated; use np.where, np.minimum or np.maximum, {BLACK_BOX}"
-        )
-
-    def __float__(self) -> NoReturn:
-        raise gf.GnepError(
-            "a variable is turned into a plain number, by float(), a `math` function or storing it in a float "
-            f"array; use NumPy's functions (np.log for math.log) and np.stack, {BLACK_BOX}"
-        )
-
-    __int__ = __index__ = __complex__ = __float__
     __hash__ = object.__hash__
 
     def __repr__(self) -> str:
@@ -121,81 +98,184 @@ class Traced:
 
 
 class Scalar(Traced):
-    """It has no length, so NumPy takes it as one element of an object array."""
+    """Immutable. It has no length, so NumPy takes it as one element of an object array."""
+
+    __slots__ = ("boxed", "number")
+
+    def __init__(self, tape: Tape, number: int, dtype: np.dtype[Any] = FLOAT) -> None:
+        self.tape, self.number, self.dtype = tape, number, dtype
+        self.boxed = False  # in an object array, where NumPy no longer knows its type
+
+    @property
+    def ids(self) -> Any:
+        return np.array(self.number)
+
+    @property
+    def column(self) -> Column:
+        return self.tape.pool.entry(self.number)
+
+    @property
+    def is_known(self) -> bool:
+        return self.number <= 0
+
+    @property
+    def __array_struct__(self) -> NoReturn:
+        """NumPy asks for this before it puts an object into an array."""
+        self.boxed = True
+        raise AttributeError("__array_struct__")
+
+
+class Mutable(Traced):
+    __slots__ = ("_column", "_ids", "_writes")
+
+    def __init__(self, tape: Tape, ids: Any, dtype: np.dtype[Any] = FLOAT, column: Column = None) -> None:
+        self.tape, self._ids, self.dtype = tape, ids, dtype
+        self._column, self._writes = column, -1 if column is None else tape.writes
+
+    @property
+    def ids(self) -> Any:
+        return self._ids
+
+    @property
+    def shape(self) -> Shape:
+        shape: Shape = self._ids.shape
+        return shape
+
+    @property
+    def column(self) -> Column:
+        if self._writes != self.tape.writes:  # any write may have gone through a view of this array
+            self._column, self._writes = self.tape.pool.column(self._ids.ravel()), self.tape.writes
+        return self._column
+
+    @property
+    def is_known(self) -> bool:
+        ids = self._ids
+        return not ids.size or bool(ids.item(0) <= 0 and ids.max() <= 0)
+
+    def __getitem__(self, key: Any) -> Any:
+        return from_ids(self.tape, self._ids[key if type(key) is int else plain_key(key)], self.dtype)
+
+
+class Cell(Mutable):
+    """An array without axes, such as np.where makes of scalars."""
 
     __slots__ = ()
+    __iter__ = None
+
+    @property
+    def __array_struct__(self) -> NoReturn:
+        self.tape.aliases.freeze(self._ids)  # an object array would hold the cell itself, not its present value
+        if self.dtype == BOOL:
+            self.tape.doubt = "True and False are put into an array one by one"
+        raise AttributeError("__array_struct__")
 
 
-class Array(Traced):
+class Array(Mutable):
     __slots__ = ()
 
     def __len__(self) -> int:
-        return self.shape[0]
+        return len(self._ids)
 
-    def __iter__(self) -> Iterator[Traced]:
-        return (self[index] for index in range(len(self)))
-
-    def __getitem__(self, key: Any) -> Traced:
-        if type(key) is int and len(self.shape) == 1:
-            return self.pick(range(self.shape[0])[key])
-        return self.pick(self.positions()[_plain_key(key)])
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        new = traced(self.tape, value)
-        positions = self.positions()
-        positions[_plain_key(key)] = new.positions() + self.size
-        self.column = self.tape.gather(ca.vertcat(self.column, new.column), positions.ravel())
+    def __iter__(self) -> Iterator[Any]:
+        return (from_ids(self.tape, ids, self.dtype) for ids in self._ids)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
+        if not self.is_known and sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
             # SciPy leaves `A @ x` to `__rmatmul__` only for what converts to a single object.
             return np.empty((), object)
-        if dtype is not None and np.dtype(dtype) != object:
-            self.__float__()
-        return as_objects(self)
+        plain = self.is_known or (dtype is not None and np.dtype(dtype) != object)
+        array = self.numbers() if plain else as_objects(self)
+        if not copy:
+            self.tape.aliases.lend(self._ids, array)
+        return array
 
 
-def _plain_key(key: Any) -> Any:
-    if any(isinstance(part, Traced) for part in (key if isinstance(key, tuple) else (key,))):
-        raise gf.GnepError(f"an index depends on a variable or parameter; use np.where, {BLACK_BOX}")
-    return key
+def plain_key(key: Any) -> Any:
+    if isinstance(key, tuple):
+        return tuple(map(plain_key, key))
+    if not isinstance(key, Traced):
+        return key
+    if not key.is_known:
+        raise refusal("an index depends on a variable or parameter", "use np.where")
+    return key.numbers()[()]
 
 
-def wrap(tape: Tape, column: Column, shape: Shape) -> Traced:
-    return (Array if shape else Scalar)(tape, column, shape)
+def from_ids(tape: Tape, ids: Any, dtype: np.dtype[Any]) -> Any:
+    if isinstance(ids, np.ndarray):
+        return (Array if ids.ndim else Cell)(tape, ids, dtype)
+    if isinstance(ids, list | tuple):
+        return type(ids)(from_ids(tape, part, dtype) for part in ids)
+    return Scalar(tape, int(ids), dtype)
+
+
+def wrap(tape: Tape, column: Column, shape: Shape, dtype: np.dtype[Any] = FLOAT) -> Any:
+    """A new scalar or array that holds a symbolic column."""
+    if not shape:
+        return Scalar(tape, tape.pool.add_column(column, 1), dtype)
+    size = math.prod(shape)
+    first = tape.pool.add_column(column, size)
+    return Array(tape, np.arange(first, first + size).reshape(shape), dtype, column)
 
 
 def as_objects(value: Traced) -> Any:
-    objects = np.empty(value.size, object)
-    for index in range(value.size):
-        objects[index] = value.pick(index)
-    return objects.reshape(value.shape)
-
-
-def _as_objects_within(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return type(value)(_as_objects_within(item) for item in value)
-    return as_objects(value) if isinstance(value, Traced) else value
+    objects = np.empty_like(value.ids, object)
+    for index, number in np.ndenumerate(value.ids):
+        objects[index] = scalar = Scalar(value.tape, int(number), value.dtype)
+        scalar.boxed = True
+    return objects
 
 
 def operand(tape: Tape, value: Any) -> Any:
-    """The value as a `Traced`, or as a float array if no variable enters it."""
+    """The value as a `Traced`, or as a plain array if it holds nothing traced."""
     if isinstance(value, Traced):
         return value
-    if isinstance(value, list | tuple) and any(isinstance(item, Traced) for item in value):
-        items = [traced(tape, item) for item in value]
-        if len({item.shape for item in items}) == 1:
-            return wrap(tape, ca.vcat([item.column for item in items]), (len(items), *items[0].shape))
+    if isinstance(value, list | tuple) and tape_of(*value):
+        return _stacked(tape, value)
+    if type(value) is not np.ndarray:
+        _check_array_type(tape, value)
     array = value.toarray() if sparse.issparse(value) else np.asarray(value)
-    if array.dtype != object or not any(isinstance(item, Traced) for item in array.flat):
-        return array.astype(float, copy=False)
-    columns = [item.column if isinstance(item, Traced) else float(item) for item in array.flat]
-    return wrap(tape, ca.vcat(columns), array.shape)
+    if array.dtype == object:
+        if tape_of(array):
+            stacked = _stacked(tape, list(array.flat))
+            ids = np.empty_like(array, np.intp)
+            ids[...] = stacked.ids.reshape(array.shape)
+            return stacked.holding(ids)
+        array = array.astype(float)
+    if array.dtype.kind not in "biuf":
+        raise refusal(f"a variable is combined with values of type {array.dtype}", "use real numbers")
+    tape.aliases.check_numbers(array)
+    return array
 
 
-def traced(tape: Tape, value: Any) -> Traced:
+def _check_array_type(tape: Tape, value: Any) -> None:
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        if np.any(value.mask):
+            raise refusal("a variable is combined with a masked array", "use its .filled(0) or np.where")
+        tape.doubt = "a variable is combined with a masked array, which hides undefined results"
+    elif isinstance(value, np.matrix):
+        tape.doubt = "a variable is combined with an np.matrix, whose results keep two axes and multiply as matrices"
+    elif hasattr(value, "coords") and hasattr(value, "dims"):
+        tape.doubt = "a variable is combined with an xarray object, which is matched by label"
+
+
+def _stacked(tape: Tape, values: Any) -> Any:
+    items = [traced(tape, item) for item in values]
+    dtype = np.result_type(*{item.dtype for item in items})
+    return Array(tape, np.array([item.number if type(item) is Scalar else item.ids for item in items]), dtype)
+
+
+def traced(tape: Tape, value: Any) -> Any:
     result = operand(tape, value)
-    return result if isinstance(result, Traced) else wrap(tape, tape.kind(constant(result)), result.shape)
+    if isinstance(result, Traced):
+        return result
+    ids = tape.pool.add_numbers(result)
+    return from_ids(tape, ids if isinstance(value, np.ndarray) else ids[()], result.dtype)
+
+
+def settled(tape: Tape, value: Any) -> Any:
+    """As `operand`, but a plain array wherever the numbers are known."""
+    value = operand(tape, value)
+    return value.numbers() if isinstance(value, Traced) and value.is_known else value
 
 
 def tape_of(*values: Any) -> Tape | None:
@@ -207,3 +287,10 @@ def tape_of(*values: Any) -> Tape | None:
         if isinstance(value, np.ndarray) and value.dtype == object and (found := tape_of(*value.flat)):
             return found
     return None
+
+
+def the_tape(*values: Any) -> Tape:
+    tape = tape_of(*values)
+    if tape is None:
+        raise TypeError("a variable is used where NumPy expects a plain number")
+    return tape

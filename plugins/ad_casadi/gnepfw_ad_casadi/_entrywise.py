@@ -1,0 +1,181 @@
+"""Entrywise operations, with NumPy's broadcasting, result types and memory layout."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ._formulas import FORMULAS, KINKED, LOGICAL, PARTIAL, POWERS, PREDICATES, Formula, choose, truncate
+from ._refusals import refusal, too_narrow, unsupported
+from ._tape import Column, Tape, constant, densified
+from ._traced import BOOL, FLOAT, Array, Scalar, Traced, from_ids, settled, the_tape, traced, wrap
+
+_ON_BOOLEANS = {
+    **dict.fromkeys(("add", "bitwise_or", "maximum", "fmax"), "logical_or"),
+    **dict.fromkeys(("multiply", "bitwise_and", "minimum", "fmin"), "logical_and"),
+    "bitwise_xor": "logical_xor",
+    "invert": "logical_not",
+}
+_SELECTING = {"maximum", "minimum", "fmax", "fmin", "positive"}  # no result type is too narrow for these
+_INTEGER_BYTES = 4  # narrower integers overflow in everyday counting
+
+
+def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dtype[Any] = FLOAT) -> Any:
+    """Apply a formula to floats, plain arrays and traced values, of which at least one is not known."""
+    shapes = {value.shape for value in values if not isinstance(value, float)} - {()}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+    size = math.prod(shape)
+    if not size:
+        return traced(tape, np.zeros(shape, dtype))
+    columns = [value if isinstance(value, float) else _spread(tape, value, shape, size) for value in values]
+
+    def make() -> Column:
+        tape.count(size)
+        if not isinstance(formula, int):
+            return tape.symbolic(formula(*columns))
+        return densified((tape.kind.binary if len(columns) == 2 else tape.kind.unary)(formula, *columns))
+
+    key = (formula, *(repr(column) if isinstance(column, float) else id(column) for column in columns))
+    result = wrap(tape, tape.shared(key, columns, make), shape, dtype)
+    if len(shape) > 1:
+        arrays = [value.ids if isinstance(value, Traced) else np.asarray(value) for value in values]
+        if not all(array.flags.c_contiguous for array in arrays):
+            operands: Any = [*arrays, None]
+            return laid_out(result, np.nditer(operands).operands[-1])
+    return result
+
+
+def _spread(tape: Tape, value: Any, shape: tuple[int, ...], size: int) -> Column:
+    if isinstance(value, Traced):
+        return value.column if value.size in (1, size) else tape.pool.column(np.broadcast_to(value.ids, shape).ravel())
+    if value.size == 1:
+        return float(value.item())
+    return constant((value if value.shape == shape else np.broadcast_to(value, shape)).astype(float, copy=False))
+
+
+def laid_out(value: Any, like: Any) -> Any:
+    """The value in the memory order of `like`, which decides whether a later reshape is a view or a copy."""
+    if like.flags.c_contiguous:
+        return value
+    ids = np.empty_like(like, np.intp)
+    ids[...] = value.ids
+    return Array(value.tape, ids, value.dtype, value.column)
+
+
+def kinked(tape: Tape, *values: Any) -> None:
+    tape.smooth = False
+    _delicate(tape, *values)
+
+
+def _delicate(tape: Tape, *values: Any) -> None:
+    tape.delicate += [value.column for value in values if isinstance(value, Traced)]
+
+
+def apply(ufunc: Any, *inputs: Any) -> Any:
+    """What the ufunc gives."""
+    tape, name = the_tape(*inputs), ufunc.__name__
+    # Python's numbers stay as they are, since they take their type from the other operand.
+    values = [value if type(value) in (float, int) else settled(tape, value) for value in inputs]
+    types = [value.dtype for value in values if isinstance(value, Traced)]
+    if not types:
+        return traced(tape, ufunc(*values))
+    dtype = BOOL if name in PREDICATES else FLOAT
+    if FLOAT not in types or name not in FORMULAS or name in LOGICAL:
+        name, dtype = _typed(ufunc, values)
+        if name in LOGICAL:
+            values = [settled(tape, cast(traced(tape, value), BOOL)) for value in values]
+    for index, value in enumerate(values):
+        if isinstance(value, float | int):
+            tape.aliases.check_numbers(value)
+            values[index] = float(value)
+    if name in KINKED:
+        kinked(tape, *values)
+    elif name in PARTIAL:
+        _delicate(tape, values[-1])
+    elif name in POWERS:
+        _note_power(tape, *values)
+    return entrywise(tape, FORMULAS[name], values, dtype)
+
+
+def _note_power(tape: Tape, base: Any, exponent: Any) -> None:
+    if isinstance(exponent, Traced):
+        if isinstance(base, Traced) or np.any(base <= 0):
+            kinked(tape, base, exponent)
+    elif type(exponent) is not float or exponent < 0 or exponent % 1:
+        if np.any(exponent % 1):
+            kinked(tape, base)
+        elif np.any(exponent < 0):
+            _delicate(tape, base)
+
+
+def _typed(ufunc: Any, values: Sequence[Any]) -> tuple[str, np.dtype[Any]]:
+    """The formula and result type for operands that are not floats. NumPy is asked, and raises as it would."""
+    name = ufunc.__name__
+    if name not in FORMULAS and name not in _ON_BOOLEANS:
+        raise unsupported(name)
+    if name in ("add", "subtract") and all(getattr(value, "dtype", None) == BOOL for value in values):
+        _refuse_boxed(values)
+    dtype = ufunc(*map(_sample, values)).dtype
+    if dtype == BOOL:
+        return _ON_BOOLEANS.get(name, name), dtype
+    if name not in FORMULAS or (name == "reciprocal" and dtype.kind != "f"):
+        raise unsupported(f"{name} of integers")
+    masks = name == "multiply" and any(getattr(value, "dtype", None) == BOOL for value in values)
+    if not (masks or name in _SELECTING):
+        check_wide(dtype)
+    return name, dtype
+
+
+def _refuse_boxed(values: Sequence[Any]) -> None:
+    if any(isinstance(value, Scalar) and value.boxed for value in values):
+        raise refusal(
+            "True and False are added in an array that was built entry by entry, where it is unclear whether they "
+            "are counted or joined by `or`",
+            "build it with np.stack, or multiply by 1.0",
+        )
+
+
+def _sample(value: Any) -> Any:
+    return value if type(value) in (float, int) else np.ones(1, value.dtype)
+
+
+def check_wide(dtype: np.dtype[Any]) -> None:
+    """Refuse a type in which arithmetic rounds or wraps around."""
+    if dtype.itemsize < {"f": FLOAT.itemsize, "i": _INTEGER_BYTES, "b": 0}.get(dtype.kind, math.inf):
+        raise too_narrow(dtype)
+
+
+def cast(value: Any, dtype: Any) -> Any:
+    """The traced value itself if it has this type, and otherwise a converted copy."""
+    tape, dtype = value.tape, np.dtype(value.dtype if dtype is None else dtype)
+    if dtype in (value.dtype, object):
+        return value
+    if value.is_known:
+        ids = traced(tape, value.numbers().astype(dtype)).ids
+    elif dtype.kind in "iuf" and np.can_cast(value.dtype, dtype):
+        ids = value.ids.copy("K")
+    else:
+        check_wide(dtype)
+        if dtype.kind == "f":
+            ids = value.ids.copy("K")
+        else:
+            kinked(tape, value)
+            ids = (entrywise(tape, ca.OP_NE, [value, 0.0]) if dtype == BOOL else entrywise(tape, truncate, [value])).ids
+    return from_ids(tape, ids[()] if isinstance(value, Scalar) else ids, dtype)
+
+
+def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    tape = the_tape(condition, chosen, otherwise)
+    branches = [value if type(value) in (float, int) else settled(tape, value) for value in (chosen, otherwise)]
+    dtype = np.where(True, *map(_sample, branches)).dtype
+    condition = settled(tape, condition)
+    branches = [np.array(value, dtype) if type(value) in (float, int) else value for value in branches]
+    if not isinstance(condition, Traced):
+        return from_ids(tape, np.where(condition, *(traced(tape, value).ids for value in branches)), dtype)
+    kinked(tape, condition)
+    result = entrywise(tape, choose, [cast(condition, BOOL), *branches], dtype)
+    return result if result.ndim else result.holding(result.ids)

@@ -1,0 +1,165 @@
+"""NumPy's and SciPy's entrywise functions, by name, as CasADi operation codes or formulas."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+
+Formula = Callable[..., Any] | int
+
+_ERFC_TAIL = 2.5  # up to here 1 - erf keeps twelve digits
+_ERFC_TERMS = 45  # enough for full precision from the start of the tail
+_NEAR_ZERO = sys.float_info.min  # has a finite logarithm, which is still steeper than at any other normal number
+
+
+def _binary(code: int, a: Any, b: Any) -> Any:
+    """Several times quicker than CasADi's overloaded functions."""
+    kind = next((type(side) for side in (a, b) if isinstance(side, ca.SX | ca.MX)), ca.DM)
+    return kind.binary(code, a, b)
+
+
+def _only_if(condition: Any, value: Any) -> Any:
+    """Unlike a product, this is zero even where the value or its slope is undefined."""
+    return _binary(ca.OP_IF_ELSE_ZERO, condition, value)
+
+
+def _unless(condition: Any, value: Any) -> Any:
+    return _only_if(condition.unary(ca.OP_NOT, condition), value)
+
+
+def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    condition = ca.DM(condition) if isinstance(condition, float) else condition
+    return _binary(ca.OP_ADD, _only_if(condition, chosen), _unless(condition, otherwise))
+
+
+def _extreme(a: Any, b: Any, a_loses: Any, b_loses: Any) -> Any:
+    """NaN loses to nothing, so it is passed on as in NumPy. The loser adds no slope, and a tie gives the mean one."""
+    both = _binary(ca.OP_ADD, _unless(a_loses, a), _unless(b_loses, b))
+    return _binary(ca.OP_DIV, both, _binary(ca.OP_ADD, _binary(ca.OP_EQ, a, b), 1.0))
+
+
+def maximum(a: Any, b: Any) -> Any:
+    return _extreme(a, b, _binary(ca.OP_LT, a, b), _binary(ca.OP_LT, b, a))
+
+
+def minimum(a: Any, b: Any) -> Any:
+    return _extreme(a, b, _binary(ca.OP_LT, b, a), _binary(ca.OP_LT, a, b))
+
+
+def _ignoring_nan(extreme: Callable[[Any, Any], Any]) -> Formula:
+    def formula(a: Any, b: Any) -> Any:
+        # CasADi takes a != a to be false, but does not see through this test.
+        defined_a, defined_b = (_binary(ca.OP_EQ, _binary(ca.OP_FMAX, v, -math.inf), v) for v in (a, b))
+        return extreme(choose(defined_a, a, b), choose(defined_b, b, a))
+
+    return formula
+
+
+def truncate(a: Any) -> Any:
+    return ca.sign(a) * ca.floor(ca.fabs(a))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, float) and exponent in (1.0, 2.0):
+        return base if exponent == 1.0 else base.unary(ca.OP_SQ, base)
+    if not (isinstance(exponent, float | ca.DM) and isinstance(base, ca.MX)):
+        return ca.power(base, exponent)
+    # The derivative of constpow takes no logarithm of the base, but at 0 it is NaN for the exponents 0 and 1.
+    zero, one = ca.eq(ca.DM(exponent), 0), ca.eq(ca.DM(exponent), 1)
+    if (zero + one).is_zero():
+        return ca.constpow(base, exponent)
+    return _unless(zero + one, ca.constpow(base, exponent + 2 * zero + one)) + _only_if(one, base) + zero
+
+
+def _logaddexp(a: Any, b: Any) -> Any:
+    # Branching, unlike max and abs, keeps the second derivative right where a equals b.
+    first = ca.ge(a, b)
+    larger, smaller = ca.if_else(first, a, b), ca.if_else(first, b, a)
+    return larger + ca.log1p(ca.exp(smaller - larger))
+
+
+def _erfc(a: Any) -> Any:
+    """1 - erf loses the tail to cancellation, so Laplace's continued fraction takes over there."""
+    in_tail = ca.gt(a, _ERFC_TAIL)
+    far = fraction = ca.if_else(in_tail, a, _ERFC_TAIL)
+    for term in range(_ERFC_TERMS, 0, -1):
+        fraction = far + term / 2 / fraction
+    return ca.if_else(in_tail, ca.exp(-far * far) / (math.sqrt(math.pi) * fraction), 1 - ca.erf(a))
+
+
+def _xlogy(a: Any, b: Any) -> Any:
+    """Zero where a is. Masking the result would also hide the slope in a there."""
+    empty = _binary(ca.OP_AND, _binary(ca.OP_EQ, a, 0.0), _binary(ca.OP_LE, b, 0.0))
+    return _binary(ca.OP_MUL, a, ca.log(choose(empty, _NEAR_ZERO, b)))
+
+
+SMOOTH: dict[str, Formula] = {
+    "add": ca.OP_ADD,
+    "subtract": ca.OP_SUB,
+    "multiply": ca.OP_MUL,
+    "negative": ca.OP_NEG,
+    "positive": lambda a: a,
+    "conjugate": lambda a: a,
+    "square": ca.OP_SQ,
+    "exp2": lambda a: ca.exp(a * math.log(2)),
+    **dict.fromkeys(("deg2rad", "radians"), lambda a: a * (math.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda a: a * (180 / math.pi)),
+    "logaddexp": _logaddexp,
+    **{name: getattr(ca, f"OP_{name.upper()}") for name in ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh")},
+    "arctan": ca.OP_ATAN,
+    "arcsinh": ca.OP_ASINH,
+    "erf": ca.OP_ERF,
+    "erfc": _erfc,
+    "ndtr": lambda a: _erfc(-a / math.sqrt(2)) / 2,
+    "expit": lambda a: ca.exp(-_logaddexp(0.0, -a)),
+    "log_expit": lambda a: -_logaddexp(0.0, -a),
+}
+# Smooth wherever they are finite, which depends on the last argument.
+PARTIAL: dict[str, Formula] = {
+    "divide": ca.OP_DIV,
+    "reciprocal": ca.OP_INV,
+    "log": ca.OP_LOG,
+    "log1p": ca.OP_LOG1P,
+    "log2": lambda a: ca.log(a) / math.log(2),
+    "log10": ca.log10,
+    "logit": lambda a: ca.log(a / (1 - a)),
+    "tan": ca.OP_TAN,
+    "arctanh": ca.OP_ATANH,
+}
+PREDICATES: dict[str, Formula] = {
+    "less": ca.OP_LT,
+    "less_equal": ca.OP_LE,
+    "greater": lambda a, b: _binary(ca.OP_LT, b, a),
+    "greater_equal": lambda a, b: _binary(ca.OP_LE, b, a),
+    "equal": ca.OP_EQ,
+    "not_equal": ca.OP_NE,
+}
+# These take True and False only.
+LOGICAL: dict[str, Formula] = {
+    "logical_and": ca.OP_AND,
+    "logical_or": ca.OP_OR,
+    "logical_xor": ca.OP_NE,
+    "logical_not": ca.OP_NOT,
+}
+# Finite at a point where they have no derivative. Roots are among them: sqrt(v ** 2) is abs(v).
+KINKED: dict[str, Formula] = {
+    **dict.fromkeys(("absolute", "fabs"), ca.OP_FABS),
+    "maximum": maximum,
+    "minimum": minimum,
+    "fmax": _ignoring_nan(maximum),
+    "fmin": _ignoring_nan(minimum),
+    "trunc": truncate,
+    **{name: getattr(ca, f"OP_{name.upper()}") for name in ("sign", "floor", "ceil", "sqrt", "hypot")},
+    **{f"arc{name}": getattr(ca, f"OP_A{name.upper()}") for name in ("sin", "cos", "cosh", "tan2")},
+    "cbrt": lambda a: ca.sign(a) * ca.fabs(a) ** (1 / 3),
+    "xlogy": _xlogy,
+    "entr": lambda a: -_xlogy(a, a),
+    **PREDICATES,
+    **LOGICAL,
+}
+POWERS: dict[str, Formula] = dict.fromkeys(("power", "float_power"), _power)
+FORMULAS = SMOOTH | PARTIAL | KINKED | POWERS
