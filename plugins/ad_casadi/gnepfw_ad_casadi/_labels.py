@@ -131,12 +131,13 @@ class Labelled(Array):
         if caller is None:
             return
         names = caller.f_locals
-        theirs = [names.get("index"), names.get("columns"), *getattr(names.get("self"), "axes", ())]
+        constructing = caller.f_code.co_name == "__init__"
+        theirs = [names.get("index"), names.get("columns")] if constructing else getattr(names.get("self"), "axes", [])
         theirs = [axis for axis in theirs if axis is not None]
         for own in self.axes:
             alike = [axis for axis in theirs if set(axis) == set(own)]
             if not alike or any(list(axis) != list(own) for axis in alike):
-                raise refusal(f"pandas' {caller.f_code.co_name} would drop the labels of a traced value", _REMEDY)
+                raise refusal(f"pandas' {caller.f_code.co_qualname} would drop the labels of a traced value", _REMEDY)
 
     @staticmethod
     def _pandas_caller() -> Any:

@@ -81,7 +81,14 @@ class Rebinder:
     def _namespace(self, function: types.FunctionType) -> dict[str, Any]:
         if id(function.__globals__) not in self._namespaces:
             self._namespaces[id(function.__globals__)] = dict(function.__globals__)
+            if self._far:
+                self._namespaces[id(function.__globals__)].setdefault("super", self._super)
         return self._namespaces[id(function.__globals__)]
+
+    def _super(self, *args: Any) -> Any:
+        caller = sys._getframe(1)
+        args = args or (caller.f_locals["__class__"], caller.f_locals[caller.f_code.co_varnames[0]])
+        return self._proxy(super(*args))
 
     def _copy_function(self, function: types.FunctionType) -> Any:
         namespace, old_cells = self._namespace(function), function.__closure__ or ()

@@ -67,6 +67,11 @@ class Traced:
         """What NumPy made of this value's ids, as a traced value."""
         return from_ids(self.tape, ids, self.dtype)
 
+    def __getitem__(self, key: Any) -> Any:
+        return from_ids(self.tape, self.ids[key if type(key) is int else plain_key(key)], self.dtype)
+
+    __iter__: Any = None  # or Python would iterate over a scalar by index
+
     def __bool__(self) -> bool:
         if not self.is_known:
             raise refusal(
@@ -152,15 +157,11 @@ class Mutable(Traced):
         ids = self._ids
         return not ids.size or bool(ids.item(0) <= 0 and ids.max() <= 0)
 
-    def __getitem__(self, key: Any) -> Any:
-        return from_ids(self.tape, self._ids[key if type(key) is int else plain_key(key)], self.dtype)
-
 
 class Cell(Mutable):
     """An array without axes, such as np.where makes of scalars."""
 
     __slots__ = ()
-    __iter__ = None
 
     @property
     def __array_struct__(self) -> NoReturn:
