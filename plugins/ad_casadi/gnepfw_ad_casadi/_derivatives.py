@@ -59,11 +59,11 @@ class _CasadiDerivatives(Derivatives):
         if len(pricing):
             rows = tape.gather(joined(traced.rows), pricing.row)
             slack = tape.kind.binary(ca.OP_SUB, constant(pricing.limit), rows)
-            pieces.append(slack if (pricing.sign > 0).all() else slack * constant(pricing.sign))
+            pieces.append(slack if (pricing.sign > 0).all() else tape.kind.binary(ca.OP_MUL, slack, constant(pricing.sign)))
         parts, self._size = _jacobian_parts(tape, x, multipliers, pieces)
         sources = self._plan_assembly(parts)
         outputs = tape.expanded([joined(columns) for columns in (pieces, traced.costs, sources)])
-        inputs = [ca.vertcat(x, multipliers), traced.parameters]
+        inputs = [joined([x, multipliers]), traced.parameters]
         self.smooth = tape.smooth
         # A constant Jacobian is not enough: abs(v) has one, and CasADi simplifies sqrt(v) ** 2 to v.
         self.affine = not ca.depends_on(outputs[2], inputs[0]) and not (

@@ -21,7 +21,7 @@ from ._traced import BOOL, FLOAT, INT, Cell, Mutable, Scalar, Traced, as_objects
 
 
 def _evaluate(ufunc: Any, *inputs: Any) -> Any:
-    if any(map(has_labels, inputs)):
+    if has_labels(inputs[0]) or has_labels(inputs[-1]):
         return apply_by_label(ufunc, *inputs)
     if ufunc is np.matmul:
         return matmul(*inputs)
@@ -165,6 +165,11 @@ def _astype(self: Any, dtype: Any, *, copy: bool = True) -> Any:
     return Labelled(result, self.axes) if isinstance(self, Labelled) and result is not self else result
 
 
+def _sum(self: Any, *args: Any, **options: Any) -> Any:
+    """The commonest method, without the way through NumPy's protocol."""
+    return np.sum(self, *args, **options) if args or options else total(self)
+
+
 def _as_python(self: Any) -> Any:
     """Python's True and False add up like integers."""
     return cast(self, INT) if self.dtype == BOOL else self
@@ -218,6 +223,7 @@ for _name in FORMULAS.keys() & vars(np).keys():  # on an object array, np.log(a)
         _attach(_name, partial(_evaluate, getattr(np, _name)), _owner)
 for _name in f"{_REDUCING} dot clip take trace put round".split():
     _attach(_name, getattr(np, _name))
+_attach("sum", _sum)
 for _name in ("reshape", "transpose", "ravel", "flatten", "copy", "squeeze", "swapaxes", "repeat", "diagonal"):
     _attach(_name, _on_ids(_name))
 for _name, _function in {

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ._tape import Column, Indices, Numbers, Tape, constant, densified
+from ._tape import Column, Indices, Numbers, Tape, constant, densified, joined
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def added_into(tape: Tape, parts: Sequence[Entries], slots: Sequence[Indices], s
             result = term if result is None else tape.kind.binary(ca.OP_ADD, result, term)
     if result is None:
         return numbers
-    return result + constant(numbers) if numbers.any() else result
+    return tape.kind.binary(ca.OP_ADD, result, constant(numbers)) if numbers.any() else result
 
 
 def merged(tape: Tape, parts: Sequence[Entries]) -> Entries:
@@ -102,7 +102,7 @@ def jacobian(tape: Tape, column: Column, symbols: Sequence[tuple[Column, int]], 
         used = {hash(symbol) for symbol in ca.symvar(column)}
         blocks = [block for block in blocks if hash(block[0]) in used]
     elif len(rest := blocks[tape.lifts :]) > 1:
-        blocks[tape.lifts :] = [(ca.vcat([symbol for symbol, _ in rest]), np.concatenate([at for _, at in rest]))]
+        blocks[tape.lifts :] = [(joined([symbol for symbol, _ in rest]), np.concatenate([at for _, at in rest]))]
     parts = []
     for symbol, places in blocks:
         if not tape.is_scalar and column.is_symbolic():

@@ -11,7 +11,7 @@ import numpy as np
 
 from ._formulas import FORMULAS, KINKED, LOGICAL, PARTIAL, POWERS, PREDICATES, Formula, choose, truncate
 from ._refusals import refusal, too_narrow, unsupported
-from ._tape import Column, Tape, constant, densified
+from ._tape import Column, Tape, densified
 from ._traced import BOOL, FLOAT, Array, Scalar, Traced, from_ids, settled, the_tape, traced, wrap
 
 _ON_BOOLEANS = {
@@ -26,8 +26,10 @@ _INTEGER_BYTES = 4  # narrower integers overflow in everyday counting
 
 def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dtype[Any] = FLOAT) -> Any:
     """Apply a formula to floats, plain arrays and traced values, of which at least one is not known."""
-    shapes = {value.shape for value in values if not isinstance(value, float)} - {()}
-    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+    shape: tuple[int, ...] = ()
+    for value in values:
+        if type(value) is not float and (own := value.shape) and own != shape:
+            shape = np.broadcast_shapes(shape, own) if shape else own
     size = math.prod(shape)
     if not size:
         return traced(tape, np.zeros(shape, dtype))
@@ -37,9 +39,10 @@ def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dty
         tape.count(size)
         if not isinstance(formula, int):
             return tape.symbolic(formula(*columns))
-        return densified((tape.kind.binary if len(columns) == 2 else tape.kind.unary)(formula, *columns))
+        result = (tape.kind.binary if len(columns) == 2 else tape.kind.unary)(formula, *columns)
+        return result if tape.is_scalar else densified(result)
 
-    key = (formula, *(repr(column) if isinstance(column, float) else id(column) for column in columns))
+    key = (formula, *[column.hex() if type(column) is float else id(column) for column in columns])
     result = wrap(tape, tape.shared(key, columns, make), shape, dtype)
     if len(shape) > 1:
         arrays = [value.ids if isinstance(value, Traced) else np.asarray(value) for value in values]
@@ -51,10 +54,12 @@ def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dty
 
 def _spread(tape: Tape, value: Any, shape: tuple[int, ...], size: int) -> Column:
     if isinstance(value, Traced):
-        return value.column if value.size in (1, size) else tape.pool.column(np.broadcast_to(value.ids, shape).ravel())
+        if type(value) is Scalar or value.size in (1, size):
+            return value.column
+        return tape.pool.column(np.broadcast_to(value.ids, shape).ravel())
     if value.size == 1:
         return float(value.item())
-    return constant((value if value.shape == shape else np.broadcast_to(value, shape)).astype(float, copy=False))
+    return tape.constant((value if value.shape == shape else np.broadcast_to(value, shape)).astype(float, copy=False))
 
 
 def laid_out(value: Any, like: Any) -> Any:
@@ -89,7 +94,7 @@ def apply(ufunc: Any, *inputs: Any) -> Any:
         if name in LOGICAL:
             values = [settled(tape, cast(traced(tape, value), BOOL)) for value in values]
     for index, value in enumerate(values):
-        if isinstance(value, float | int):
+        if type(value) in (float, int):
             tape.aliases.check_numbers(value)
             values[index] = float(value)
     if name in KINKED:

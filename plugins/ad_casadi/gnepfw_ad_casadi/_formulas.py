@@ -11,6 +11,7 @@ import casadi as ca
 
 Formula = Callable[..., Any] | int
 
+_SYMBOLIC = (ca.SX, ca.MX)
 _ERFC_TAIL = 2.5  # up to here 1 - erf keeps twelve digits
 _ERFC_TERMS = 45  # enough for full precision from the start of the tail
 _NEAR_ZERO = sys.float_info.min  # has a finite logarithm, which is still steeper than at any other normal number
@@ -18,7 +19,7 @@ _NEAR_ZERO = sys.float_info.min  # has a finite logarithm, which is still steepe
 
 def _binary(code: int, a: Any, b: Any) -> Any:
     """Several times quicker than CasADi's overloaded functions."""
-    kind = next((type(side) for side in (a, b) if isinstance(side, ca.SX | ca.MX)), ca.DM)
+    kind = type(a) if type(a) in _SYMBOLIC else type(b) if type(b) in _SYMBOLIC else ca.DM
     return kind.binary(code, a, b)
 
 
@@ -50,11 +51,11 @@ def minimum(a: Any, b: Any) -> Any:
     return _extreme(a, b, _binary(ca.OP_LT, b, a), _binary(ca.OP_LT, a, b))
 
 
-def _ignoring_nan(extreme: Callable[[Any, Any], Any]) -> Formula:
+def _ignoring_nan(code: int) -> Formula:
     def formula(a: Any, b: Any) -> Any:
-        # CasADi takes a != a to be false, but does not see through this test.
-        defined_a, defined_b = (_binary(ca.OP_EQ, _binary(ca.OP_FMAX, v, -math.inf), v) for v in (a, b))
-        return extreme(choose(defined_a, a, b), choose(defined_b, b, a))
+        best = _binary(code, a, b)
+        is_a, is_b = _binary(ca.OP_EQ, best, a), _binary(ca.OP_EQ, best, b)
+        return (_only_if(is_a, a) + _only_if(is_b, b)) / (is_a + is_b)
 
     return formula
 
@@ -67,10 +68,10 @@ def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, float) and exponent in (1.0, 2.0):
         return base if exponent == 1.0 else base.unary(ca.OP_SQ, base)
     if not (isinstance(exponent, float | ca.DM) and isinstance(base, ca.MX)):
-        return ca.power(base, exponent)
+        return _binary(ca.OP_POW, base, exponent)
     # The derivative of constpow takes no logarithm of the base, but at 0 it is NaN for the exponents 0 and 1.
-    zero, one = ca.eq(ca.DM(exponent), 0), ca.eq(ca.DM(exponent), 1)
-    if (zero + one).is_zero():
+    zero, one = _binary(ca.OP_EQ, exponent, 0.0), _binary(ca.OP_EQ, exponent, 1.0)
+    if zero.is_zero() and one.is_zero():
         return ca.constpow(base, exponent)
     return _unless(zero + one, ca.constpow(base, exponent + 2 * zero + one)) + _only_if(one, base) + zero
 
@@ -150,8 +151,8 @@ KINKED: dict[str, Formula] = {
     **dict.fromkeys(("absolute", "fabs"), ca.OP_FABS),
     "maximum": maximum,
     "minimum": minimum,
-    "fmax": _ignoring_nan(maximum),
-    "fmin": _ignoring_nan(minimum),
+    "fmax": _ignoring_nan(ca.OP_FMAX),
+    "fmin": _ignoring_nan(ca.OP_FMIN),
     "trunc": truncate,
     **{name: getattr(ca, f"OP_{name.upper()}") for name in ("sign", "floor", "ceil", "sqrt", "hypot")},
     **{f"arc{name}": getattr(ca, f"OP_A{name.upper()}") for name in ("sin", "cos", "cosh", "tan2")},

@@ -14,9 +14,10 @@ from ._entrywise import apply
 from ._operations import matmul, stored
 from ._refusals import refusal
 from ._tape import Tape
-from ._traced import Array, Traced, from_ids, plain_key, the_tape, traced
+from ._traced import Array, Scalar, Traced, from_ids, plain_key, the_tape, traced
 
 _REMEDY = "put the data in one order and take its .to_numpy()"
+_UNLABELLED = {Scalar, Array, float, int, np.ndarray}  # the common types, for a quick answer
 _OPERATORS = {"add", "subtract", "multiply", "divide", "power", "bitwise_and", "bitwise_or", "bitwise_xor"}
 _OPERATORS |= {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 _MOVING = {"reindex", "reindex_like", "sort_index", "reset_index", "rename", "drop", "head", "tail", "to_frame"}
@@ -29,7 +30,7 @@ def is_pandas(value: Any) -> bool:
 
 
 def has_labels(value: Any) -> bool:
-    return hasattr(type(value), "iloc") and (isinstance(value, Labelled) or is_pandas(value))
+    return type(value) not in _UNLABELLED and (isinstance(value, Labelled) or is_pandas(value))
 
 
 def _pandas(values: Any, axes: Any) -> Any:

@@ -82,7 +82,8 @@ def look_alike(function: Any, tape: Tape, *, literals: bool) -> Any:
 def _special(tape: Tape, function: Any, *args: Any, **options: Any) -> Any:
     if not tape_of(*args[:1]):
         return function(*args, **options)
-    return _SCIPY[function.__name__](operand(tape, unlabelled(tape, args[0])), *args[1:], **options)
+    value = operand(tape, unlabelled(tape, args[0]))
+    return _SCIPY[function.__name__](value if value.dtype.kind == "f" else cast(value, FLOAT), *args[1:], **options)
 
 
 def _full(tape: Tape, function: Any, first: Any, fill: Any, dtype: Any = None, **options: Any) -> Any:

@@ -55,7 +55,7 @@ def writable(target: Any) -> Any:
 
 def assign(target: Any, key: Any, value: Any) -> None:
     key, ids = plain_key(key), stored(target, value)
-    writable(target)[key] = ids
+    writable(target)[key] = ids.item() if ids.size == 1 else ids
 
 
 def _grouped(value: Traced, axis: Any, keepdims: bool) -> tuple[Any, tuple[int, ...]]:
@@ -89,9 +89,11 @@ def total(value: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = F
     tape = source.tape
     if source.is_known:
         return traced(tape, source.numbers().sum(axis, source.dtype, keepdims=keepdims))
+    whole = source.column
+    if axis is None and not keepdims and not (tape.lifts and source.size >= WIDE):  # by far the commonest sum
+        return _typed_sum(wrap(tape, tape.shared(("all", id(whole)), whole, lambda: _sum_of(source)), ()), source.dtype)
     groups, shape = _grouped(source, axis, keepdims)
     count, terms = groups.shape
-    whole = source.column
 
     def make() -> Column:
         if tape.lifts and terms >= WIDE:
@@ -102,6 +104,11 @@ def total(value: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = F
 
     result = wrap(tape, tape.shared(("sum", id(whole), count, groups.tobytes()), whole, make), shape)
     return _as_reduced(_typed_sum(result, source.dtype), source, axis, keepdims)
+
+
+def _sum_of(source: Traced) -> Column:
+    source.tape.count(source.size)
+    return ca.sum1(source.column)
 
 
 def _typed_sum(fresh: Any, dtype: np.dtype[Any]) -> Any:

@@ -13,6 +13,8 @@ import numpy as np
 Column = Any  # a dense CasADi column: SX, MX or DM
 Ids = Any  # an array of np.intp
 
+_SHORT = 8  # up to this many ids, a Python loop is quicker than NumPy's calls
+
 
 class Pool:
     """Positive ids are entries of symbolic columns and the others are numbers. Id 0 is zero, as NumPy fills with."""
@@ -34,6 +36,8 @@ class Pool:
             first = self._known[id(column)] = self._starts[-1]
             self._columns.append(column)
             self._starts.append(first + size)
+            if size == 1:
+                self._entries[first] = column
         return first
 
     def add_numbers(self, values: Any) -> Ids:
@@ -53,7 +57,12 @@ class Pool:
     def entry(self, number: int) -> Column:
         found = self._entries.get(number)
         if found is None:
-            found = self._entries[number] = self._from_one_source(np.array([number]), self._source(number))
+            source = self._source(number)
+            if source < 0:
+                found = ca.DM(float(self._numbers[-number]))
+            else:
+                found = self._columns[source].get_nz(False, ca.Slice(number - self._starts[source]))
+            self._entries[number] = found
         return found
 
     def column(self, ids: Ids) -> Column:
@@ -71,14 +80,18 @@ class Pool:
         return bisect.bisect_right(self._starts, number) - 1
 
     def _from_one_source(self, ids: Ids, source: int) -> Column:
+        if len(ids) == 1:
+            return self.entry(ids.item())
         if source < 0:
             return ca.DM(self._numbers[-ids].tolist())
-        column, first = self._columns[source], self._starts[source]
-        if len(ids) == 1 == self._starts[source + 1] - first:
-            return column
-        return self._gather(column, ids - first)
+        return self._gather(self._columns[source], ids - self._starts[source])
 
     def _assemble(self, ids: Ids) -> Column:
+        if len(ids) <= _SHORT:
+            sources = list(map(self._source, ids.tolist()))
+            if len(set(sources)) > 1:
+                return ca.vcat(list(map(self.entry, ids.tolist())))
+            return self._from_one_source(ids, sources[0])
         source = self._source(int(ids.min()))
         if ids.max() < self._starts[source + 1]:
             return self._from_one_source(ids, source)
@@ -89,8 +102,8 @@ class Pool:
             stop = int(distinct.searchsorted(self._starts[source + 1]))
             parts.append((source, distinct[first:stop]))
             first = stop
-        sources = np.repeat([source for source, _ in parts], [len(own) for _, own in parts])[places]
-        cuts = [0, *(np.flatnonzero(sources[1:] != sources[:-1]) + 1).tolist(), len(ids)]
+        origins = np.repeat([source for source, _ in parts], [len(own) for _, own in parts])[places]
+        cuts = [0, *(np.flatnonzero(origins[1:] != origins[:-1]) + 1).tolist(), len(ids)]
         if len(cuts) - 1 == len(parts):  # each source fills one stretch, so nothing needs reordering
-            return ca.vcat([self._from_one_source(ids[a:b], int(sources[a])) for a, b in itertools.pairwise(cuts)])
+            return ca.vcat([self._from_one_source(ids[a:b], int(origins[a])) for a, b in itertools.pairwise(cuts)])
         return self._gather(ca.vcat([self._from_one_source(own, source) for source, own in parts]), places)

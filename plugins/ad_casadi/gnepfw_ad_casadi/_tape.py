@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ Numbers = NDArray[np.float64]
 
 WIDE = 24  # a sum of this many terms would couple all of them in the Jacobian
 _LIFT_FROM = 200  # in a smaller model the Jacobian may as well be dense
+_FEW_COLUMNS = 4  # up to here, copying each is quicker than ca.vcat's search among its overloads
 _SX_WORK = 30_000  # scalar operations past which a vectorized model builds faster with MX
 
 
@@ -88,6 +90,10 @@ class Tape:
         """The column as a dense expression of this tape's kind."""
         return densified(column if isinstance(column, self.kind) else self.kind(column))
 
+    def constant(self, values: Numbers) -> Column:
+        """The same numbers give the same column, so that work with them is shared."""
+        return self.shared(values.tobytes(), None, lambda: constant(values))
+
     def expanded(self, columns: Sequence[Column]) -> list[Column]:
         """The columns with every helper replaced by its definition."""
         results = [self.symbolic(column) for column in columns]
@@ -130,15 +136,29 @@ def densified(column: Column) -> Column:
 
 
 def joined(columns: Sequence[Column]) -> Column:
-    return columns[0] if len(columns) == 1 else ca.vcat(columns)
+    if len(columns) == 1:
+        return columns[0]
+    if not 0 < len(columns) <= _FEW_COLUMNS or not all(type(column) is ca.SX for column in columns):
+        return ca.vcat(columns)
+    ends = list(itertools.accumulate((column.size1() for column in columns), initial=0))
+    result = ca.SX.zeros(ends[-1])
+    for column, start, stop in zip(columns, ends, ends[1:], strict=False):
+        if stop > start:
+            result.set_nz(column, False, ca.Slice(start, stop))
+    return result
 
 
 def constant(values: Numbers) -> Column:
-    return ca.DM(values.ravel().tolist()) if values.size else ca.DM(0, 1)
+    if not values.size:
+        return ca.DM(0, 1)
+    first = values.item(0)
+    if first == values.item(-1) and (values == first).all():  # CasADi reads lists slowly
+        return ca.DM.binary(ca.OP_MUL, ca.DM.ones(values.size), float(first))
+    return ca.DM(values.ravel().tolist())
 
 
 def _product(rows: Indices, columns: Indices, weights: Numbers, size: int, source: Column) -> Column:
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(source.size1() + 1))
     pattern = ca.Sparsity(size, source.size1(), starts.tolist(), rows[order].tolist())
-    return densified(ca.mtimes(ca.DM(pattern, weights[order].tolist()), source))
+    return densified(ca.mtimes(ca.DM(pattern, constant(weights[order])), source))

@@ -52,7 +52,7 @@ class Traced:
 
     @property
     def size(self) -> int:
-        return math.prod(self.shape)
+        return 1
 
     def numbers(self) -> Any:
         if not self.is_known:
@@ -147,6 +147,11 @@ class Mutable(Traced):
         return shape
 
     @property
+    def size(self) -> int:
+        size: int = self._ids.size
+        return size
+
+    @property
     def column(self) -> Column:
         if self._writes != self.tape.writes:  # any write may have gone through a view of this array
             self._column, self._writes = self.tape.pool.column(self._ids.ravel()), self.tape.writes
@@ -234,7 +239,8 @@ def operand(tape: Tape, value: Any) -> Any:
         return _stacked(tape, value)
     if type(value) is not np.ndarray:
         _check_array_type(tape, value)
-    array = value.toarray() if sparse.issparse(value) else np.asarray(value)
+        value = value.toarray() if sparse.issparse(value) else value
+    array = np.asarray(value)
     if array.dtype == object:
         if tape_of(array):
             stacked = _stacked(tape, list(array.flat))
@@ -275,7 +281,8 @@ def traced(tape: Tape, value: Any) -> Any:
 
 def settled(tape: Tape, value: Any) -> Any:
     """As `operand`, but a plain array wherever the numbers are known."""
-    value = operand(tape, value)
+    if not isinstance(value, Traced):
+        value = operand(tape, value)
     return value.numbers() if isinstance(value, Traced) and value.is_known else value
 
 

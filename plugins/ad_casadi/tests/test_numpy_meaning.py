@@ -12,6 +12,8 @@ import gnepfw as gf
 from gnepfw.plugin import Model
 from gnepfw_ad_casadi import Casadi
 
+pytestmark = pytest.mark.filterwarnings("ignore:the matrix subclass")
+
 DATA = np.array([1.0, 2.0, 3.0, 4.0])
 
 
