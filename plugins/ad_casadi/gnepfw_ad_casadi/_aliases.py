@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import sys
 import weakref
 from collections.abc import Callable
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,19 @@ SHARED_CONVERTED = "an array is changed in place after np.asarray or the like ga
 REMEDY = "write `a = a + b`, or make the array with np.zeros_like(v) or v.copy()"
 
 
+def outside_caller() -> FrameType:
+    """The frame from which the tracer was entered."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+    return frame
+
+
 class Aliases:
     def __init__(self) -> None:
         self.loans: list[tuple[Callable[[], Any], Any]] = []
         self.stale: dict[int, tuple[weakref.ref[Any], Any]] = {}
+        self._keys = itertools.count()
 
     def lend(self, ids: Any, copy: Any) -> None:
         """NumPy takes `copy` for the traced array itself, so while it lives neither may change."""
@@ -45,10 +56,8 @@ class Aliases:
         owner = plain
         while isinstance(owner.base, np.ndarray):
             owner = owner.base
-        key = id(owner)
-        frame = sys._getframe(1)
-        while frame.f_back and frame.f_globals.get("__package__") == __package__:
-            frame = frame.f_back
+        key = next(self._keys)
+        frame = outside_caller()
         statement = (id(frame), frame.f_lineno)
 
         def dropped(_: object) -> None:
@@ -56,10 +65,7 @@ class Aliases:
             if now is not None and (id(now), now.f_lineno) == statement:
                 self.stale.pop(key, None)
 
-        if key not in self.stale or self.stale[key][0]() is not owner:
-            if key in self.stale:  # a dead array's address, used again
-                self.stale[-len(self.stale) - key] = self.stale[key]
-            self.stale[key] = (weakref.ref(owner, dropped), owner.copy())
+        self.stale[key] = (weakref.ref(owner, dropped), owner.copy())
         plain[...] = np.nan
 
     def check_numbers(self, values: Any) -> None:
@@ -68,6 +74,6 @@ class Aliases:
 
     def restore(self) -> None:
         """Give the user's arrays their numbers back."""
-        for reference, values in list(self.stale.values()):
+        for reference, values in reversed(list(self.stale.values())):
             if (owner := reference()) is not None:
                 owner[...] = values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import threading
 from collections.abc import Sequence
@@ -19,12 +20,22 @@ from ._tape import Column, Helper, Numbers, Tape, constant, joined
 from ._trace import Trace, trace
 
 _DENSE_UP_TO = 120
+_THREAD = threading.local()
 _BUILDING = threading.RLock()  # CasADi's symbolic layer shares caches between threads
 
 
 def build(model: Model, graph: str) -> Derivatives:
     with _BUILDING:
+        _prepare_to_throw()
         return _CasadiDerivatives(model, trace(model, graph))
+
+
+def _prepare_to_throw() -> None:
+    """A thread's first C++ exception needs memory, and glibc aborts the process if that one is bad_alloc."""
+    if not getattr(_THREAD, "has_thrown", False):
+        with contextlib.suppress(RuntimeError):
+            ca.Sparsity(-1, -1)
+        _THREAD.has_thrown = True
 
 
 class _Buffered:
@@ -59,7 +70,9 @@ class _CasadiDerivatives(Derivatives):
         if len(pricing):
             rows = tape.gather(joined(traced.rows), pricing.row)
             slack = tape.kind.binary(ca.OP_SUB, constant(pricing.limit), rows)
-            pieces.append(slack if (pricing.sign > 0).all() else tape.kind.binary(ca.OP_MUL, slack, constant(pricing.sign)))
+            pieces.append(
+                slack if (pricing.sign > 0).all() else tape.kind.binary(ca.OP_MUL, slack, constant(pricing.sign))
+            )
         parts, self._size = _jacobian_parts(tape, x, multipliers, pieces)
         sources = self._plan_assembly(parts)
         outputs = tape.expanded([joined(columns) for columns in (pieces, traced.costs, sources)])

@@ -19,6 +19,8 @@ from ._refusals import refusal, too_narrow, unsupported
 from ._tape import Tape
 from ._traced import BOOL, FLOAT, INT, Cell, Mutable, Scalar, Traced, as_objects, tape_of, the_tape, traced
 
+_MATRICES = (sparse.spmatrix, np.matrix)
+
 
 def _evaluate(ufunc: Any, *inputs: Any) -> Any:
     if has_labels(inputs[0]) or has_labels(inputs[-1]):
@@ -95,7 +97,7 @@ def _array_function(self: Traced, function: Any, types: Any, args: Any, options:
 def _call(tape: Tape, function: Any, /, *args: Any, **options: Any) -> Any:
     if function not in FUNCTIONS or (function not in STRUCTURAL and _all_known([*args, *options.values()])):
         return _by_numpy(tape, function, args, options)
-    if not tape_of(*args):  # only an index or an option is traced
+    if function in STRUCTURAL and not tape_of(*args):  # only what is given by name is traced
         return _by_numpy(tape, function, args, options)
     try:
         return FUNCTIONS[function](*args, **options)
@@ -155,9 +157,6 @@ def _times(left: Any, right: Any) -> Any:
     return _evaluate(np.multiply, left, right)
 
 
-_MATRICES = (sparse.spmatrix, np.matrix)
-
-
 def _astype(self: Any, dtype: Any, *, copy: bool = True) -> Any:
     result = cast(self, dtype)
     if copy and result is self:
@@ -211,6 +210,7 @@ _BINARY |= {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
 _BINARY |= {"floordiv": np.floor_divide, "mod": np.remainder}
 _OTHER = {"neg": np.negative, "pos": np.positive, "abs": np.absolute, "invert": np.invert, "lt": np.less}
 _OTHER |= {"le": np.less_equal, "gt": np.greater, "ge": np.greater_equal, "eq": np.equal, "ne": np.not_equal}
+_PROPERTIES: dict[str, Any] = {"T": np.transpose, "mT": np.matrix_transpose, "real": np.real, "flat": _flat}
 _REDUCING = "sum mean var std prod max min any all cumsum cumprod"
 
 for _name, _ufunc in _BINARY.items():
@@ -238,13 +238,8 @@ for _name, _function in {
     "tolist": _tolist,
 }.items():
     setattr(Traced, _name, _function)
-for _name, _function in {
-    "T": np.transpose,
-    "mT": np.matrix_transpose,
-    "real": lambda self: self,
-    "flat": _flat,
-}.items():
-    setattr(Traced, _name, property(_function))
+for _name, _getter in _PROPERTIES.items():
+    setattr(Traced, _name, property(_getter))
 _attach("__setitem__", assign, Mutable)
 _attach("fill", lambda self, value: assign(self, ..., value), Mutable)
 _attach("view", lambda self: self[...], Mutable)

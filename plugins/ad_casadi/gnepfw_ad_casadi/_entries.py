@@ -69,10 +69,11 @@ def added_into(tape: Tape, parts: Sequence[Entries], slots: Sequence[Indices], s
             numbers += np.bincount(slot, part.weights, size)
         elif len(part):
             width = part.source.size1()
-            keys, where = np.unique(slot * width + part.picks, return_inverse=True)
-            term = tape.linear(
-                keys // width, keys % width, np.bincount(where, part.weights).astype(float), size, part.source
-            )
+            keys, weights = slot * width + part.picks, part.weights
+            if not (keys[1:] > keys[:-1]).all():
+                keys, where = np.unique(keys, return_inverse=True)
+                weights = np.bincount(where, weights).astype(float)
+            term = tape.linear(keys // width, keys % width, weights, size, part.source)
             result = term if result is None else tape.kind.binary(ca.OP_ADD, result, term)
     if result is None:
         return numbers
@@ -87,6 +88,13 @@ def merged(tape: Tape, parts: Sequence[Entries]) -> Entries:
     if isinstance(values, np.ndarray):
         return Entries(keys // span, keys % span, values)
     return Entries(keys // span, keys % span, np.ones(len(keys)), values, np.arange(len(keys)))
+
+
+def _nonzeros(tape: Tape, matrix: Any, count: int) -> Column:
+    if not tape.is_scalar:
+        return ca.sparsity_cast(matrix, ca.Sparsity.dense(count, 1))
+    picked = matrix.get_nz(False, ca.Slice())  # the quicker call for SX
+    return picked if picked.size2() == 1 else picked.T
 
 
 def jacobian(tape: Tape, column: Column, symbols: Sequence[tuple[Column, int]], first_row: int = 0) -> list[Entries]:
@@ -112,7 +120,7 @@ def jacobian(tape: Tape, column: Column, symbols: Sequence[tuple[Column, int]], 
         count = matrix.nnz()
         if count:
             rows, columns = (np.array(index, np.intp) for index in matrix.sparsity().get_triplet())
-            source = ca.sparsity_cast(matrix, ca.Sparsity.dense(count, 1))
+            source = _nonzeros(tape, matrix, count)
             if tape.lifts and not ca.symvar(source):
                 parts.append(Entries(rows + first_row, places[columns], ca.evalf(source).full().ravel()))
             else:

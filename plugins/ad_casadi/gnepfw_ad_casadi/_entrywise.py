@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ._formulas import FORMULAS, KINKED, LOGICAL, PARTIAL, POWERS, PREDICATES, Formula, choose, truncate
+from ._formulas import BITWISE, FORMULAS, KINKED, LOGICAL, PARTIAL, POWERS, PREDICATES, Formula, choose, truncate
 from ._refusals import refusal, too_narrow, unsupported
 from ._tape import Column, Tape, densified
 from ._traced import BOOL, FLOAT, Array, Scalar, Traced, from_ids, settled, the_tape, traced, wrap
@@ -21,7 +21,9 @@ _ON_BOOLEANS = {
     "invert": "logical_not",
 }
 _SELECTING = {"maximum", "minimum", "fmax", "fmin", "positive"}  # no result type is too narrow for these
-_INTEGER_BYTES = 4  # narrower integers overflow in everyday counting
+# Narrower integers overflow in everyday counting. A float32 result can only be data that booleans have picked out,
+# since `cast` lets no variable into one, so all it loses is the data's last digit.
+_FEWEST_BYTES = 4
 
 
 def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dtype[Any] = FLOAT) -> Any:
@@ -89,7 +91,7 @@ def apply(ufunc: Any, *inputs: Any) -> Any:
     if not types:
         return traced(tape, ufunc(*values))
     dtype = BOOL if name in PREDICATES else FLOAT
-    if FLOAT not in types or name not in FORMULAS or name in LOGICAL:
+    if FLOAT not in types or name not in FORMULAS or name in LOGICAL or name in BITWISE:
         name, dtype = _typed(ufunc, values)
         if name in LOGICAL:
             values = [settled(tape, cast(traced(tape, value), BOOL)) for value in values]
@@ -97,6 +99,8 @@ def apply(ufunc: Any, *inputs: Any) -> Any:
         if type(value) in (float, int):
             tape.aliases.check_numbers(value)
             values[index] = float(value)
+    if name in BITWISE:
+        tape.doubt = f"{name} can be traced only for booleans and the integers 0 and 1"
     if name in KINKED:
         kinked(tape, *values)
     elif name in PARTIAL:
@@ -149,8 +153,8 @@ def _sample(value: Any) -> Any:
 
 
 def check_wide(dtype: np.dtype[Any]) -> None:
-    """Refuse a type in which arithmetic rounds or wraps around."""
-    if dtype.itemsize < {"f": FLOAT.itemsize, "i": _INTEGER_BYTES, "b": 0}.get(dtype.kind, math.inf):
+    """Refuse a type in which arithmetic rounds coarsely or wraps around."""
+    if dtype != BOOL and (dtype.kind not in "fi" or dtype.itemsize < _FEWEST_BYTES):
         raise too_narrow(dtype)
 
 
@@ -165,6 +169,8 @@ def cast(value: Any, dtype: Any) -> Any:
         ids = value.ids.copy("K")
     else:
         check_wide(dtype)
+        if dtype.kind == "f" and value.dtype.kind == "f":
+            raise too_narrow(dtype)
         if dtype.kind == "f":
             ids = value.ids.copy("K")
         else:

@@ -98,6 +98,11 @@ def _xlogy(a: Any, b: Any) -> Any:
     return _binary(ca.OP_MUL, a, ca.log(choose(empty, _NEAR_ZERO, b)))
 
 
+def _on_bits(code: int) -> Formula:
+    """A bitwise operator for integers that stand for True and False, and NaN for any others."""
+    return lambda a, b: _binary(code, a, b) + _only_if(_binary(ca.OP_OR, a * (a - 1), b * (b - 1)), math.nan)
+
+
 SMOOTH: dict[str, Formula] = {
     "add": ca.OP_ADD,
     "subtract": ca.OP_SUB,
@@ -146,6 +151,7 @@ LOGICAL: dict[str, Formula] = {
     "logical_xor": ca.OP_NE,
     "logical_not": ca.OP_NOT,
 }
+BITWISE = {"bitwise_and": _on_bits(ca.OP_AND), "bitwise_or": _on_bits(ca.OP_OR), "bitwise_xor": _on_bits(ca.OP_NE)}
 # Finite at a point where they have no derivative. Roots are among them: sqrt(v ** 2) is abs(v).
 KINKED: dict[str, Formula] = {
     **dict.fromkeys(("absolute", "fabs"), ca.OP_FABS),
@@ -160,6 +166,7 @@ KINKED: dict[str, Formula] = {
     "xlogy": _xlogy,
     "entr": lambda a: -_xlogy(a, a),
     **PREDICATES,
+    **BITWISE,
     **LOGICAL,
 }
 POWERS: dict[str, Formula] = dict.fromkeys(("power", "float_power"), _power)

@@ -137,8 +137,11 @@ class Labelled(Array):
         theirs = [axis for axis in theirs if axis is not None]
         for own in self.axes:
             alike = [axis for axis in theirs if set(axis) == set(own)]
-            if not alike or any(list(axis) != list(own) for axis in alike):
-                raise refusal(f"pandas' {caller.f_code.co_qualname} would drop the labels of a traced value", _REMEDY)
+            reason = f"pandas' {caller.f_code.co_qualname} would drop the labels of a traced value"
+            if any(list(axis) != list(own) for axis in alike):
+                raise refusal(reason, _REMEDY)
+            if not alike:
+                self.tape.doubt = reason
 
     @staticmethod
     def _pandas_caller() -> Any:

@@ -158,7 +158,9 @@ def constant(values: Numbers) -> Column:
 
 
 def _product(rows: Indices, columns: Indices, weights: Numbers, size: int, source: Column) -> Column:
-    order = np.lexsort((rows, columns))
-    starts = np.searchsorted(columns[order], np.arange(source.size1() + 1))
-    pattern = ca.Sparsity(size, source.size1(), starts.tolist(), rows[order].tolist())
+    order, width = np.lexsort((rows, columns)), source.size1()
+    if size == 1 and len(rows) == width and (weights == 1).all():
+        return ca.sum1(source)
+    starts = np.searchsorted(columns[order], np.arange(width + 1))
+    pattern = ca.Sparsity(size, width, starts.tolist(), rows[order].tolist())
     return densified(ca.mtimes(ca.DM(pattern, constant(weights[order])), source))

@@ -8,13 +8,13 @@ The operators and most methods are attached by `_dispatch`.
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
+from ._aliases import outside_caller
 from ._refusals import refusal
 from ._tape import Column, Tape
 
@@ -66,6 +66,10 @@ class Traced:
     def holding(self, ids: Any) -> Any:
         """What NumPy made of this value's ids, as a traced value."""
         return from_ids(self.tape, ids, self.dtype)
+
+    def _note_boxing(self) -> None:
+        if self.dtype != FLOAT:
+            self.tape.doubt = "np.array or the like loses the type of traced booleans or integers"
 
     def __getitem__(self, key: Any) -> Any:
         return from_ids(self.tape, self.ids[key if type(key) is int else plain_key(key)], self.dtype)
@@ -127,6 +131,7 @@ class Scalar(Traced):
     def __array_struct__(self) -> NoReturn:
         """NumPy asks for this before it puts an object into an array."""
         self.boxed = True
+        self._note_boxing()
         raise AttributeError("__array_struct__")
 
 
@@ -171,8 +176,7 @@ class Cell(Mutable):
     @property
     def __array_struct__(self) -> NoReturn:
         self.tape.aliases.freeze(self._ids)  # an object array would hold the cell itself, not its present value
-        if self.dtype == BOOL:
-            self.tape.doubt = "True and False are put into an array one by one"
+        self._note_boxing()
         raise AttributeError("__array_struct__")
 
 
@@ -186,11 +190,13 @@ class Array(Mutable):
         return (from_ids(self.tape, ids, self.dtype) for ids in self._ids)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        if not self.is_known and sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
+        if not self.is_known and outside_caller().f_globals.get("__name__", "").startswith("scipy.sparse"):
             # SciPy leaves `A @ x` to `__rmatmul__` only for what converts to a single object.
             return np.empty((), object)
         plain = self.is_known or (dtype is not None and np.dtype(dtype) != object)
         array = self.numbers() if plain else as_objects(self)
+        if not plain:
+            self._note_boxing()
         if not copy:
             self.tape.aliases.lend(self._ids, array)
         return array

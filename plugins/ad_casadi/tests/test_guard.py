@@ -1,5 +1,7 @@
 import contextlib
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
@@ -74,3 +76,33 @@ def test_running_out_of_memory_while_differentiating(monkeypatch):
     monkeypatch.setattr(ca, "jacobian", exhaust)
     with pytest.raises(MemoryError):
         Casadi().differentiate(model_that(np.sin))
+
+
+EXHAUSTING = """
+import resource
+import casadi, numpy as np, gnepfw as gf
+from gnepfw.plugin import Model
+from gnepfw_ad_casadi import Casadi
+
+def cost(x):
+    v = x["v"]
+    while not isinstance(v, np.ndarray):
+        v = np.sin(v)
+    return v.sum()
+
+game = gf.Game()
+game.add_player("v", 20_000, minimize=cost)
+model = Model(game)
+limit = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + (100 << 20)
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+try:
+    Casadi("sx").differentiate(model)
+except MemoryError:
+    print("out of memory")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+def test_really_running_out_of_memory():
+    run = subprocess.run([sys.executable, "-c", EXHAUSTING], capture_output=True, text=True, check=False)
+    assert run.stdout.strip() == "out of memory", run.stderr

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import gnepfw as gf
 
@@ -46,6 +47,8 @@ def updated(v):
         lambda v: TABLE.T.mul(v * TABLE.iloc[0], axis=0),
         lambda v: TABLE.iloc[:, 0] @ (TABLE * v),
         lambda v: sum(v * SHUFFLED) + np.array([v[0], v[1], 1, 2]) * FORWARD * v * SHUFFLED,
+        lambda v: pd.DataFrame({"p": v * FORWARD, "q": FORWARD})["p"],
+        lambda v: sparse.csr_array(TABLE.to_numpy()) @ (v * SHUFFLED),
         updated,
     ],
 )

@@ -1,6 +1,7 @@
 """Where NumPy means more than arithmetic: shared memory, types and undefined values."""
 
 import copy
+import re
 import sys
 import types
 
@@ -71,6 +72,8 @@ def test_views_and_updates_in_place(text, agrees):
         "return v * (np.where(v > 1, v > 0, False) + (v > 0.5)) + np.diff(v > 1, prepend=False)",
         "return (-3 * v).astype(int) * v + v.astype(bool) + (v > 1).astype(float) + (v > 1).any() + (v > 1).all()",
         "a = np.zeros_like(v, dtype=int); a[:] = 3 * v; return a * v",
+        "a = np.array(v > 1); a[0] = 0.5; b = np.array([v[0] > 1, v[1] > 1]); b[0] = 3; return a * v + b.sum()",
+        "return v * (np.where(v > 1, 1, 0) & (v < 1.5)) + (v > 1) * DATA.astype(np.float32) * 2",
         "a = np.zeros_like(v > 1); a[1:] = v[1:]; return a * v",
         "return np.sum(3 * v, dtype=int) * v + np.array(3 * v, dtype=int) + np.full_like(v > 1, 2.5)",
         "return (v > 1) * DATA.astype(np.float32) * v + DATA.astype(np.float32) / v",
@@ -93,6 +96,7 @@ def test_booleans_and_integers(text, agrees):
         "return np.linalg.norm(v, -np.inf) + np.linalg.norm(v, 0) + np.inner(np.outer(v, v)[None], v[None, None])",
         "return np.matrix(np.outer(DATA, DATA)) @ v",
         "return v * np.ma.array(DATA)",
+        "return np.clip(DATA, a_min=2 * v, a_max=3) + np.average(DATA, weights=v)",
     ],
 )
 def test_undefined_values_and_special_cases(text, agrees):
@@ -124,6 +128,7 @@ def test_entropy_is_zero_but_steep_at_zero(trace_at):
         ("a = np.zeros_like(v, np.float32); a[:] = v; return a", "float32"),
         ("return np.add(v, v, dtype=np.float32)", "dtype="),
         ("return v.sum(dtype=np.float32)", "float32"),
+        ("return v * ((3 * v).astype(int) & 6)", "bitwise_and"),
         ("return np.exp(v > 1)", "float16"),
         ("return v.max(initial=5)", "initial"),
         ("return v.sum(where=DATA > 2)", "where"),
@@ -194,6 +199,13 @@ def test_helpers_in_other_modules_and_methods(text, agrees, monkeypatch):
     assert helpers.np is np
 
 
+KINKED = """
+np.sqrt(v**2); np.sqrt(v) ** 2; (v**2) ** 0.5; v**1.5; v**p; np.linalg.norm(v); np.std(v); np.cbrt(v); np.hypot(v, 0)
+np.arctan2(v, -1); np.arccos(np.cos(v)); abs(v); v.max(); v * (v > 0); v + v.astype(int); np.where(v, v, 1)
+v * np.logical_not(v); special.entr(v)
+"""
+
+
 def derivatives_of(text, graph):
     function = program(f"v, p = v; return np.sum({text})")
     game = gf.Game()
@@ -210,16 +222,18 @@ def derivatives_of(text, graph):
         ("np.exp(v) + np.log(v) + 2**v + v**-2 + special.logsumexp(v)", True, False),
         ("v**2 + 0 * np.log(v)", True, False),
         ("v**2 + v / v", True, False),
-        *[
-            (kinked, False, False)
-            for kinked in (
-                "np.sqrt(v**2); np.sqrt(v) ** 2; (v**2) ** 0.5; v**1.5; v**p; np.linalg.norm(v); np.std(v); "
-                "np.cbrt(v); np.hypot(v, 0); np.arctan2(v, -1); np.arccos(np.cos(v)); abs(v); v.max(); v * (v > 0); "
-                "v + v.astype(int); np.where(v, v, 1); v * np.logical_not(v); special.entr(v)"
-            ).split("; ")
-        ],
+        *[(kinked, False, False) for kinked in re.split("; |\n", KINKED.strip())],
     ],
 )
 def test_smooth_and_affine_are_claimed_only_when_sure(text, smooth, affine, graph):
     derivatives = derivatives_of(text, graph)
     assert (derivatives.smooth, derivatives.affine) == (smooth, affine)
+
+
+@pytest.mark.parametrize("text", ["np.sqrt(np.maximum(v - 1, 0))", "np.where(v > 1, np.sqrt(v - 1), 0)"])
+def test_an_inactive_root_has_no_curvature(text, graph):
+    root = program(f"return {text}")
+    game = gf.Game()
+    game.add_player("v", 3, start=2, minimize=lambda x: root(x["v"]).sum())
+    hessian = Casadi(graph).differentiate(Model(game)).jacobian(np.array([0.5, 5, -1]), np.zeros(0))
+    assert hessian == pytest.approx(np.diag([0, -1 / 32, 0]))

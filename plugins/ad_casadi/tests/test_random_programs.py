@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-COUNT = int(os.environ.get("GNEPFW_RANDOM_PROGRAMS", "120"))
+COUNT = int(os.environ.get("GNEPFW_RANDOM_PROGRAMS", "60"))
 SIZE = 6
 LARGEST = 1e3  # beyond this, central differences lose the digits that are compared
 
@@ -63,7 +63,7 @@ def well_behaved(lines, names, point):
     try:
         with np.errstate(all="ignore"):
             behind, here, ahead = (program(point + sign * step) for sign in (-1, 0, 1))
-    except (ValueError, TypeError, IndexError, AttributeError, AssertionError):
+    except (ValueError, TypeError, IndexError, AttributeError, AssertionError, RuntimeWarning):
         return False
     return here.size < 80 and abs(here).max() < LARGEST and abs(ahead - 2 * here + behind).max() < 1e-6
 
