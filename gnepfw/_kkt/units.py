@@ -13,6 +13,7 @@ from .bordered import extend, influence, pad
 from .point import Point
 from .system import KKTSystem, unpriced_point
 
+_ONLY_PRICES = 1e-6  # of a row's prices: what else it has is noise, as for a variable that costs nothing
 _FARTHEST = 1e6  # times its size: the most that a variable is taken to move in one step
 
 
@@ -25,8 +26,10 @@ def balance(system: KKTSystem, point: Point, least: Vector | float = 1.0) -> Sca
     linearization, n, size = system.linearization(point), system.variables, system.size
     matrix, magnitudes = linearization.matrix, linearization.magnitudes
     sizes, prices = np.maximum(np.abs(point.z), least) * system.is_variable, point.z * system.is_multiplier
-    unpriced = np.abs(pad(point.value, matrix.shape[0]) - matrix.dot(extend(matrix, prices)))
+    priced = matrix.dot(extend(matrix, prices))
+    unpriced = np.abs(pad(point.value, len(priced)) - priced)
     first = magnitudes.dot(extend(magnitudes, sizes, 1.0)) + unpriced
+    np.putmask(first, first < _ONLY_PRICES * np.abs(priced), 0.0)
     effects = influence(magnitudes, pad(reciprocal(first[:size], 0.0), len(first)), size)
     columns = np.minimum(reciprocal(effects), system.widths)
     # Where a cost is all but linear, its curvature is no guide to how far a variable may move.

@@ -23,24 +23,24 @@ def descend_within_bounds(
     from scipy import optimize  # slow to import, and most solves never need it
 
     reach, cost_size = problem.reach, problem.cost_size or 1.0
-    lower, upper = (problem.lower - problem.here) / reach, (problem.upper - problem.here) / reach
+    lower, upper = problem.scaled(problem.lower, reach), problem.scaled(problem.upper, reach)
 
     def cost_and_slopes(scaled: Vector) -> tuple[float, Vector]:
         checkpoint()
         x = problem.x.copy()
-        x[problem.own] = (problem.here + scaled * reach).clip(problem.lower, problem.upper)
+        x[problem.own] = problem.unscaled(scaled, reach)
         point = unpriced_point(system, x)
         cost = (point.costs[problem.player] - problem.cost) / cost_size
         return float(cost), point.stationarity[problem.own] * reach / cost_size
 
     result = optimize.minimize(
         cost_and_slopes,
-        (start - problem.here) / reach,
+        problem.scaled(start, reach),
         method="L-BFGS-B",
         jac=True,
         bounds=optimize.Bounds(lower, upper),
         options={**_OPTIONS, "maxfun": _MOST_EVALUATIONS},
     )
-    cost = problem.offer(problem.here + result.x * reach)
+    cost = problem.offer(problem.unscaled(result.x, reach))
     left = np.abs((result.x - result.jac).clip(lower, upper) - result.x).max()
     return cost if left <= _STATIONARY and result.nfev < _MOST_EVALUATIONS else np.inf

@@ -15,6 +15,7 @@ _STEP = 1.5e-8  # the root of the rounding error, which is the best step for a f
 _LEAST_STEP = 1e-11  # of a variable's value, so that the step itself keeps five digits
 _ACCURACY = 1e-12  # of the cost: well below any gain that counts
 _MOST_ITERATIONS = 200  # SLSQP needs a few for each variable, and rarely converges later
+_RESTORATIONS = 4  # Newton steps: from just outside, each squares the violation or adds a constraint
 _MOST_EVALUATIONS = 2000  # for the method that takes over at kinks
 _DEPENDENT = 1e-6  # differenced normals are right to about seven digits
 _UNEVEN = 1e4  # a variable that matters this much less than another is lost below the accuracy of a search
@@ -39,6 +40,8 @@ class DenseSearch:
         while True:
             end, converged = self._minimize(self._scaled(start), method)
             cost = problem.offer(end)
+            if cost == np.inf:
+                cost = problem.offer(self._restored(self._scaled(end)))
             # Rows that looked constant near x may still bind farther off.
             unseen = [] if cost < np.inf else [row for row in problem.broken_rows(end) if not self._row_sizes[row]]
             changes = np.abs(problem.values(end)[1] - problem.rows)[unseen] if unseen else np.zeros(0)
@@ -70,11 +73,10 @@ class DenseSearch:
         self._below = np.flatnonzero(moved & ~equal & np.isfinite(model.row_upper))
 
     def _scaled(self, move: Vector) -> Vector:
-        return (move - self._problem.here) / self._sizes
+        return self._problem.scaled(move, self._sizes)
 
     def _move(self, scaled: Vector) -> Vector:
-        problem = self._problem
-        return (problem.here + scaled * self._sizes).clip(problem.lower, problem.upper)
+        return self._problem.unscaled(scaled, self._sizes)
 
     def _values(self, scaled: Vector) -> Vector:
         """The cost, then the equalities, then the inequalities as room that must not be negative."""
@@ -95,7 +97,21 @@ class DenseSearch:
             _STEP * np.maximum(np.abs(scaled), 1), _LEAST_STEP * np.abs(self._move(scaled)) / self._sizes
         )
         steps = np.where(scaled + steps > self._upper, -steps, steps)
-        return np.array([self._values(scaled + axis) - values for axis in np.diag(steps)]).T / steps
+        slopes: Vector = np.array([self._values(scaled + axis) - values for axis in np.diag(steps)]).T / steps
+        return slopes
+
+    def _restored(self, scaled: Vector) -> Vector:
+        """The nearest move that holds the constraints. SLSQP often stops just outside them, at a real gain."""
+        held = np.arange(len(self._equalities) + len(self._above) + len(self._below)) < len(self._equalities)
+        for _ in range(_RESTORATIONS):
+            values = self._values(scaled)
+            held |= values[1:] < 0
+            if not (held.any() and np.abs(values).max() < _HUGE):
+                break
+            inside = (self._lower < scaled) & (scaled < self._upper)
+            normals = self._slopes(scaled, values)[1:][held] * inside
+            scaled = (scaled - np.linalg.lstsq(normals, values[1:][held], _DEPENDENT)[0]).clip(self._lower, self._upper)
+        return self._move(scaled)
 
     def _minimize(self, start: Vector, method: str) -> tuple[Vector, bool]:
         from scipy import optimize  # slow to import, and most solves never need it

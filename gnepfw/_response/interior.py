@@ -88,7 +88,7 @@ class InteriorSearch:
         for _ in range(_MOST_ITERATIONS):
             if self._is_optimal(iterate):
                 return iterate.z[: self._n], True
-            mean = iterate.gaps @ iterate.duals / max(len(self._at), 1)
+            mean = float(iterate.gaps @ iterate.duals) / max(len(self._at), 1)
             barrier = max(rate * mean, _FASTEST * _COMPLEMENTARY)
             matrix, step = self._program.jacobian(iterate.z), None
             while step is None and weight < _MOST_WEIGHT:

@@ -58,6 +58,15 @@ class OwnProblem:
         scope = self._scope(move, self.x)
         return self._cost_in(scope), self.model.rows(scope, self.blocks)
 
+    def scaled(self, move: Vector, sizes: Vector) -> Vector:
+        """A move as searches see it: from x, in the given units."""
+        result: Vector = (move - self.here) / sizes
+        return result
+
+    def unscaled(self, scaled: Vector, sizes: Vector) -> Vector:
+        result: Vector = (self.here + scaled * sizes).clip(self.lower, self.upper)
+        return result
+
     def offer(self, move: Vector) -> float:
         """Keep the move if it is the best so far. Returns its cost, which is infinite if it is not allowed."""
         move = move.clip(self.lower, self.upper)
@@ -133,7 +142,7 @@ class OwnProblem:
 
     def _explained(self, move: Vector, error: float) -> float:
         """How much the gain changes when the rivals, and both ends of the move, shift by a relative error."""
-        most = error * np.maximum(self.sizes, _within(np.abs(move), self.upper - self.lower))
+        most = error * self._sizes_with(move)
         negligible = (move - self.here).clip(-most, most)
         gains = []
         for salt in range(_PROBES):
@@ -142,6 +151,9 @@ class OwnProblem:
             ends = (self.here + shares[0] * negligible, move - shares[1] * negligible)
             gains.append(self._cost(ends[0], x) - self._cost(ends[1], x))
         return float(_largest_finite(np.array(gains) - (self.cost - self.best_cost)))
+
+    def _sizes_with(self, move: Vector) -> Vector:
+        return np.maximum(self.sizes, _within(np.abs(move), self.upper - self.lower))
 
     def _shifted_rivals(self, share: float, salt: int) -> Vector:
         model, x = self.model, self.x
@@ -154,7 +166,7 @@ class OwnProblem:
         excess = np.maximum(self.row_lower - rows, rows - self.row_upper)
         broken: Mask = self.binds & ~(excess <= _ROUNDING * np.abs(rows))
         if broken.any():
-            variation = self.variation(move, _FEASIBLE * sizes_of(move, self.upper - self.lower, self._unit))[1]
+            variation = self.variation(move, _FEASIBLE * self._sizes_with(move))[1]
             broken &= ~(excess <= variation)
             if excused:
                 broken &= (variation > 0) | (rows != self.rows)

@@ -54,10 +54,10 @@ class OwnProgram:
         self._last = base
 
     def move(self, variables: Vector) -> Vector:
-        return self._problem.here + variables * self._problem.reach
+        return self._problem.unscaled(variables, self._problem.reach)
 
     def variables_of(self, move: Vector) -> Vector:
-        return (move - self._problem.here) / self._problem.reach
+        return self._problem.scaled(move, self._problem.reach)
 
     def values(self, z: Vector) -> Values:
         point, player = self._point(z), self._problem.player

@@ -62,6 +62,7 @@ class Judge:
         self._system = system
         self._start = start
         self._tol = tol
+        self._exact = min(_EXACT, _STEP_IN_TOLS * tol)
 
     def residual(self, point: Point) -> float:
         """The paper's residual; where only rounding keeps that above `tol`, what is left without it."""
@@ -85,7 +86,7 @@ class Judge:
         if largest(rounding) > self._tol and (rounding > self._tol + _SWALLOWED * self._reference()).any():
             return None  # Far enough out, rounding swallows any error, and the tests would prove nothing.
         unheld = z != np.where(value > 0, system.lower, system.upper)
-        if largest(np.abs(value) * unheld - _EXACT * candidate.terms) > 0:
+        if largest(np.abs(value) * unheld - self._exact * candidate.terms) > 0:
             candidate.error = self._newton_step(candidate)
         return candidate if candidate.error <= _STEP_IN_TOLS * self._tol else None
 
@@ -93,14 +94,15 @@ class Judge:
         """Its length in the decisions. Prices need not be unique, so their own step does not count."""
         system, lcp, free = self._system, candidate.lcp, ~candidate.pinned
         step = np.minimum(np.maximum(-lcp.q, lcp.lower), lcp.upper)
-        if largest(np.abs(step)) <= _EXACT:
+        if largest(np.abs(step)) <= self._exact:
             return 0.0
         solve = lcp.factorize(_SHIFT if system.derivatives.exact else _INEXACT_SHIFT, free)
         if solve is None:
             return np.inf
         step *= candidate.pinned
-        step -= solve(lcp.M.dot(step) + lcp.q)
-        # What the shift has absorbed is a conflict that no step removes.
+        for _ in range(1 if system.derivatives.exact else 2):  # a large shift needs refinement
+            step -= solve(lcp.M.dot(step) + lcp.q)
+        # What the shift still absorbs is a conflict that no step removes.
         left = largest(np.abs(lcp.M.dot(step) + lcp.q) * free)
         return max(largest(np.abs(step[: system.variables])), left)
 

@@ -14,9 +14,11 @@ from .._types import Mask, Vector
 # In sizes. Every scale is tried, because a variable at zero does not tell its units.
 _LENGTHS = 3.0 ** np.arange(-9, 36)
 _PLACES = 2.0 ** np.arange(-10, 21)  # a narrow valley that a numb variable has left behind is likely near the origin
+_LEVEL_STRETCH, _PAST_EDGE = 0.1, 2.0 ** np.arange(-12, 0)  # in sizes, and in shares of the way to the next length
 _QUADRATIC_LENGTHS = (0.5, -0.7, 90.0, -110.0)  # near and far; farther still, rounding would hide a plateau
 _QUADRATIC = 1e-11  # of the terms: the rounding error of a long sum, with a margin
 _ROUNDING = 1e-14  # of a cost or a constraint's terms
+_OFF_LINE = 1e-8  # of a move: the error in a direction that was computed with a penalty on the constraints
 _GAIN = 1e-11  # of the cost and its terms: a fall that is worth an evaluation by NumPy
 _FAR_ENOUGH, _CLEAR_GAIN = 1e3, 1e-3  # in sizes, and of the cost: such a move need not be followed any farther
 _TAIL_WITHIN = 30.0  # in sizes: a tail that x has run along begins no farther back than the origin, or a little
@@ -36,6 +38,7 @@ class Line:
         self._system, self._point, self._player, self._direction = system, point, player, direction
         felt = system.pricing.felt_by(player)
         self._felt, self._prices = felt != 0, felt * point.multipliers
+        self._holding = (self._prices != 0) | (self._felt & system.pricing.equality)
         self._noise = _ROUNDING * (abs(point.costs[player]) + np.abs(self._prices) @ np.abs(system.pricing.limit))
         self._worth = worth
         self._seen: dict[float, Point] = {}
@@ -44,7 +47,7 @@ class Line:
         """Whether the linearization holds far along the line, so that second derivatives tell everything."""
         system, point, n = self._system, self._point, self._system.variables
         linearization = system.linearization(point)
-        watched = np.concatenate([movable & (system.model.owner == self._player), self._prices != 0])
+        watched = np.concatenate([movable & (system.model.owner == self._player), self._holding])
         for length in _QUADRATIC_LENGTHS:
             there = self._at(length)
             move = there.z - point.z
@@ -65,12 +68,12 @@ class Line:
             places = np.concatenate([_PLACES, -_PLACES, [0.0, self._system.model.start[index]]])
             lengths = np.concatenate([lengths, (places - self._point.x[index]) / self._direction[index]])
         sides = (np.sort(lengths[lengths > 0]), -np.sort(-lengths[lengths < 0]))
-        return [bottom for side in sides if (bottom := self._first_valley(side)) is not None]
+        return [bottom for side in sides if (bottom := self._first_valley(self._refined(side))) is not None]
 
     def tail_end(self) -> float | None:
         """If x lies on a tail that has flattened out to rounding, how far the player can still follow it.
 
-        The length is signed, and infinite if nothing stops the player. None if this is no tail, or its end.
+        The length is signed, and infinite if nothing stops the player. None if this is no tail.
         """
         for sign in (1.0, -1.0):
             onwards = (self._rise(self._at(length)) > self._noise_at(length) for length in sign * _LENGTHS)
@@ -79,12 +82,12 @@ class Line:
                 if blocked is None:
                     return sign * np.inf
                 end = _edge(self._is_open, blocked)
-                return end if abs(end) > _BLOCKED else None
+                return end if abs(end) > _BLOCKED else 0.0
         return None
 
     def is_level(self) -> bool:
-        """Whether the cost was the same at every point seen so far."""
-        return not any(abs(self._rise(there)) > self._noise_at(length) for length, there in self._seen.items())
+        """Whether the cost is the same for a good stretch on both sides."""
+        return all(self._is_level_at(length) for length in (_LEVEL_STRETCH, -_LEVEL_STRETCH))
 
     def point_at(self, length: float) -> Point:
         return self._at(length)
@@ -95,8 +98,11 @@ class Line:
         return self._seen[length]
 
     def _noise_at(self, length: float) -> float:
-        """Far out, rounding also carries a point off the line, and into directions that are not flat."""
-        return float(self._noise + self._worth * (_ROUNDING * length) ** 2)
+        """Far out, the error in the direction leads to where the cost is not flat."""
+        return float(self._noise + self._worth * (_OFF_LINE * length) ** 2)
+
+    def _is_level_at(self, length: float) -> bool:
+        return not abs(self._rise(self._at(length))) > self._noise_at(length)
 
     def _rise(self, there: Point) -> float:
         """Of the Lagrangian, which follows a curved constraint where the line leaves it."""
@@ -106,28 +112,35 @@ class Line:
 
     def _is_feasible(self, there: Point) -> bool:
         system, point = self._system, self._point
-        sizes = terms(system.linearization(point).magnitudes, np.abs(there.z) * system.is_variable)[system.variables :]
+        ends = (np.abs(point.z) + np.abs(there.z)) * system.is_variable
+        sizes = terms(system.linearization(point).magnitudes, ends)[system.variables :]
         before, after = (np.where(system.pricing.equality, np.abs(p.violations), p.violations) for p in (point, there))
-        return bool((after <= np.maximum(before, 0) + _GAIN * sizes)[self._felt].all())
+        return bool((after <= np.maximum(before, 0) + _OFF_LINE * sizes)[self._felt].all())
 
     def _is_open(self, length: float) -> bool:
         x, model = self._point.x + length * self._direction, self._system.model
         return bool(((model.lower <= x) & (x <= model.upper)).all()) and self._is_feasible(self._at(length))
 
+    def _refined(self, lengths: Vector) -> Vector:
+        """With more lengths just past the edge of a level stretch, where a narrow valley may begin."""
+        first = next((k for k, length in enumerate(lengths.tolist()) if not self._is_level_at(length)), 0)
+        if abs(lengths[first]) < _LEVEL_STRETCH:
+            return lengths
+        edge = _edge(self._is_level_at, lengths[first])
+        return np.concatenate([lengths[:first], edge + (lengths[first] - edge) * _PAST_EDGE, lengths[first:]])
+
     def _first_valley(self, lengths: Vector) -> Point | None:
-        player, best, last = self._player, self._point, self._point
-        cost = best.costs[player]
-        enough = cost - self._noise - _GAIN * self._worth
+        player, cost = self._player, self._point.costs[self._player]
+        best, lowest = None, cost - self._noise - _GAIN * self._worth
         for length in lengths.tolist():
             there = self._at(length)
-            if there.costs[player] < min(enough, best.costs[player]) and self._is_feasible(there):
-                best = there
-            elif best is not self._point or (last is not self._point and np.array_equal(there.x, last.x)):
+            if there.costs[player] < lowest and self._is_feasible(there):
+                best, lowest = there, there.costs[player]
+            elif best is not None and not (there.costs[player] <= lowest + self._noise and self._is_feasible(there)):
                 break
-            if abs(length) > _FAR_ENOUGH and best.costs[player] < cost - _CLEAR_GAIN * abs(cost):
+            if abs(length) > _FAR_ENOUGH and best is not None and lowest < cost - _CLEAR_GAIN * abs(cost):
                 break
-            last = there
-        return None if best is self._point else best
+        return best
 
     def _rises_as_a_tail(self, sign: float) -> bool:
         """A cost that is flat up to a kink rises as a power of the distance. A tail rises exponentially, or slower."""
@@ -140,7 +153,7 @@ class Line:
 
         lengths = sign * _LENGTHS[_LENGTHS <= _TAIL_WITHIN]
         rises = np.nan_to_num([rise(length) for length in lengths], posinf=0.0)
-        low, high = max(_TAIL_LEVELS[0] * rises.max(), self._noise), _TAIL_LEVELS[1] * rises.max()
+        low, high = max(_TAIL_LEVELS[0] * rises.max(), self._noise_at(1.0)), _TAIL_LEVELS[1] * rises.max()
         if not high > _LEAST_SPAN * low:
             return False
         first, second, third = (

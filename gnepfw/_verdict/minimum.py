@@ -124,11 +124,12 @@ class _Examiner:
                 return self._move_to_best(problem)
             self.undecided += [] if examined else [player]
         for line in lines:
-            if (end := line.tail_end()) is not None:
+            end = line.tail_end()
+            if end:
                 return _Objection(line.point_at(end).x - point.x if np.isfinite(end) else None, on_plateau=True)
-        # The cost is the same wherever a variable that it reads was moved, and only because its terms underflow.
-        if any(line.is_level() for line in lines[:-1]) and _underflows(problem):
-            return _Objection(None, on_plateau=True)
+            # The cost reads this variable, and stays the same when it moves only because its terms underflow.
+            if end is None and line is not weakest and line.is_level() and _underflows(problem):
+                return _Objection(None, on_plateau=True)
         return None
 
     def _search(self, problem: OwnProblem, direction: Vector) -> bool:
