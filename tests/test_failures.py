@@ -190,3 +190,45 @@ def test_game_is_not_blamed_for_a_globalizer_that_gives_up():
 
     failure(gf.library.get("A1"), gf.Status.STALLED, "'Never'", algorithm=gf.SLCP(globalizer=Never(), safeguards=False))
     assert "3 stalled" in str(gf.compare([Never(), "slcp"], ["A1"]))
+
+
+@pytest.mark.parametrize("weight", [1e-7, 1e-10, 1e-13])
+def test_constraint_that_holds_far_out_is_not_called_infeasible(weight):
+    game = alone(np.sum, 2, lower=0, upper=[1, np.inf])
+    game.add_constraint("reach", lambda x: x["v"] @ [1, weight], lower=3)
+    assert gf.solve(game, gf.SLCP(restarts=0)).status is not gf.Status.INFEASIBLE
+
+
+def test_local_minimum_of_the_violation_is_reported_as_only_that():
+    game = alone(lambda v: v**2)
+    game.add_constraint("far", lambda x: 1 + x["v"] ** 2 - 1e-9 * x["v"] ** 4, upper=0)  # holds beyond 31,623
+    solution = gf.solve(game, gf.SLCP(safeguards=False))
+    assert solution.status is not gf.Status.INFEASIBLE
+    assert "No point was found that satisfies constraint 'far'" in solution.message
+
+
+@pytest.mark.parametrize("cost", [lambda v: (v / 1e15 - 1) ** 2, lambda v: (5 - np.exp(-v)) ** 2 + 1 / (1 + v * v)])
+def test_cost_with_a_floor_is_not_called_unbounded(cost):
+    never = type("Never", (gf.Algorithm,), {"iterate": lambda self, run: iter(())})()
+    assert gf.solve(alone(cost, start=1), never).status is gf.Status.STALLED
+
+
+@pytest.mark.parametrize("cost", [np.log, lambda v: -1 / v])
+def test_pole_is_not_called_a_kink(cost):
+    solution = gf.solve(alone(cost, lower=0, start=1e-6), gf.SLCP(restarts=0))
+    assert solution.status not in (gf.Status.NONSMOOTH, gf.Status.SOLVED)
+
+
+def test_large_price_of_a_tiny_constraint_is_no_cusp():
+    game = alone(lambda v: np.exp(-v[0]) + abs(v[1] - 0.3) + v[1] / 9, 2)
+    game.add_constraint("tiny", lambda x: 1e-9 * (x["v"][0] - 1), upper=0)
+    assert "multiplier" not in gf.solve(game, gf.SLCP(restarts=0)).message
+
+
+def test_running_out_of_memory_is_not_blamed_on_a_plugin(duopoly):
+    class Greedy(gf.LCPSolver):
+        def solve(self, lcp, request):
+            return np.zeros(2**55)
+
+    with pytest.raises(MemoryError):
+        gf.solve(duopoly, gf.SLCP(lcp=Greedy()))

@@ -101,3 +101,12 @@ def test_sparse_factorization_falls_back_on_row_pivots():
     solve = gf.plugin.LCP(M, np.zeros(3), np.zeros(3), np.ones(3)).factorize(0.0)
     assert solve(M @ [1, 2, 3]) == pytest.approx([1, 2, 3])
     assert solve(M.T @ [1, 2, 3], transposed=True) == pytest.approx([1, 2, 3])
+
+
+def test_matrix_that_is_singular_by_its_pattern_has_no_factors():
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        size = int(random.integers(20, 200))
+        entries = random.choice([-1.0, 1, 2], (size, size)) * (random.random((size, size)) < 2 / size)
+        entries[:, :3] = np.eye(size)[:, :1]  # three columns with one row between them
+        assert gf.plugin.LCP(sparse.csc_array(entries), *np.zeros((3, size))).factorize(0.0) is None

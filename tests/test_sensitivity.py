@@ -105,3 +105,27 @@ def test_kink_in_the_parameter_itself():
     game.add_player("v", minimize=lambda x: (x["v"] - np.maximum(x["p"], 1)) ** 2)
     result = gf.sensitivity(gf.solve(game), "p")
     assert (result.differentiable, *result.x, *result.along(-1).x) == (False, pytest.approx(1), 0)
+
+
+def moved_by_p(cost):
+    game = gf.Game()
+    game.add_parameter("p", 0.0)
+    game.add_player("v", minimize=lambda x: cost(x["v"], x["p"]))
+    return gf.sensitivity(gf.solve(game), "p")
+
+
+@pytest.mark.parametrize("kink", [0.0, 0.7])
+def test_curvature_that_jumps_at_the_solution_gives_one_sided_rates(kink):
+    response = moved_by_p(lambda v, p: (v - kink - p) ** 2 + 4 * np.maximum(v - kink, 0) ** 2)
+    assert not response.differentiable
+    assert (response.along(1).x[0], response.along(-1).x[0]) == pytest.approx((1 / 5, -1))
+
+
+def test_kink_elsewhere_leaves_the_derivative():
+    response = moved_by_p(lambda v, p: (v - p) ** 2 + 4 * np.maximum(v - 1, 0) ** 2)
+    assert (response.differentiable, response.x[0]) == (True, pytest.approx(1))
+
+
+def test_slope_that_jumps_at_the_solution_is_refused():
+    with pytest.raises(gf.GnepError, match="kink in the optimality of v"):
+        moved_by_p(lambda v, p: (v - p) ** 2 + abs(v))

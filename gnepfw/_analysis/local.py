@@ -35,6 +35,7 @@ class LocalModel:
         origin = solution._built
         self.system = system = origin.system.fresh(origin.system.parameters)
         self.point = point = system.point(origin.point.z)
+        self._is_one_side = beside is not None
         if beside is not None:
             other = system.fresh(beside[1])
             system.latest = Linearization(point.z, other.linearization(other.point(beside[0])).matrix)
@@ -59,7 +60,7 @@ class LocalModel:
     def uncertainty(self) -> float:
         """Singular values below this mean nothing: at x = 1e-9, x^4 is not strictly convex in any useful sense."""
         system = self.system
-        if system.affine or self._solve is None:
+        if system.affine or self._is_one_side or self._solve is None:
             return _SINGULAR
         step = -(self._solve(self.lcp.q) * self.scaling.columns)[: system.size]
         other = system.fresh(system.parameters)

@@ -47,11 +47,11 @@ class Sensitivity(Reported):
     gives those for any direction.
     """
 
-    def __init__(self, solution: Solution, local: LocalModel, parameter: str) -> None:
+    def __init__(self, solution: Solution, local: LocalModel, parameter: str, on_kink: bool) -> None:
         self.parameter, self._solution = parameter, solution
         self._local, self._system = local, local.system
         self._may_have_kinks = not local.system.derivatives.smooth
-        self._on_kink = self._may_have_kinks and _curvature_jumps(local)
+        self._on_kink = on_kink
         _, self._place, self._shape = local.system.model.places[parameter]
 
     @property
@@ -209,6 +209,8 @@ def sensitivity(solution: Solution, parameter: str) -> Sensitivity:
         local = LocalModel(solution)
         if parameter not in local.system.model.parameter_names:
             raise unknown("parameter", parameter, local.system.model.parameter_names)
+        if on_kink := not local.system.derivatives.smooth and _curvature_jumps(local):
+            local = LocalModel(solution, (local.point.z, local.system.parameters))
         if local.null_vector is not None and local.moves_decisions(local.null_vector):
             raise GnepError(
                 "the equilibrium is not isolated, or is degenerate, so it has no derivative; if players share a "
@@ -219,7 +221,7 @@ def sensitivity(solution: Solution, parameter: str) -> Sensitivity:
             if local.strongly_regular is None:
                 why = f"has more than {MOST_WEAK} weakly active constraints, too many to tell if it stays isolated"
             raise GnepError(f"the equilibrium {why}, so no derivative is given; see gf.diagnose(solution)")
-        return Sensitivity(solution, local, parameter)
+        return Sensitivity(solution, local, parameter, on_kink)
 
 
 def _curvature_jumps(local: LocalModel) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -129,7 +130,8 @@ def _warn_of_idle_players(system: KKTSystem, unpriced: Point) -> None:
         return
     for x in model.probes():
         far = (x + _FAR * (x - model.start)).clip(model.lower, model.upper)
-        moving += np.bincount(model.owner, unpriced_point(system, far).stationarity != 0)
+        with contextlib.suppress(GnepError):  # the model was never promised to work out there
+            moving += np.bincount(model.owner, unpriced_point(system, far).stationarity != 0)
     idle = dict.fromkeys(model.block_of(player).player.name for player in (moving == 0).nonzero()[0])
     if idle:
         warn(

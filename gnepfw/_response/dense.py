@@ -60,7 +60,7 @@ class DenseSearch:
         changes = np.abs(np.array([[problem.values(move)[0] for move in side] for side in moves]) - problem.cost)
         effects = np.nan_to_num(changes, posinf=0.0).max(axis=0)
         least = effects[effects > _ACCURACY * abs(problem.cost)].min(initial=np.inf)
-        if not _UNEVEN * least < self._cost_size:
+        if not _UNEVEN * least < max(self._cost_size, effects.max()):
             return None
         sizes = problem.sizes * np.sqrt(least / np.maximum(effects, least))
         return DenseSearch(problem, self._checkpoint, (sizes, least))

@@ -187,28 +187,37 @@ class InteriorSearch:
         self, iterate: _Iterate, solve: Solve, barrier: float, recent: deque[_Iterate]
     ) -> tuple[_Iterate, float] | None:
         """The next iterate and the step's length, or None if the step needs a heavier proximal term."""
-        z, gaps, duals, values = iterate
-        n, size = self._n, self._size
-        step = solve(self._spread(barrier / gaps) - values.kkt)
+        right = self._spread(barrier / iterate.gaps) - iterate.values.kkt
+        step = solve(right)
         if not np.isfinite(step).all():
             return None
+        n = self._n
+        penalties = _PENALTY * np.maximum(np.abs(iterate.z + step), np.abs(iterate.z))[n:] + barrier
+        highest = max(self._merit(earlier, barrier, penalties) for earlier in recent)
+        highest += _COMPLEMENTARY * (1 + abs(highest))
+        for share in 0.5 ** np.arange(_HALVINGS):
+            trial, length = self._trial(iterate, step, barrier, share)
+            if not self._merit(trial, barrier, penalties) <= highest and self._size > n:
+                # A good step along a curved constraint leaves it, so bend the step back before giving it up.
+                missed = self._errors(trial) - (1 - length) * self._errors(iterate)
+                correction = solve(np.concatenate([np.zeros(n), -missed[n:] / length]))
+                trial, length = self._trial(iterate, step + np.nan_to_num(correction), barrier, share)
+            if self._merit(trial, barrier, penalties) <= highest:
+                return trial, length
+        return None
+
+    def _trial(self, iterate: _Iterate, step: Vector, barrier: float, share: float) -> tuple[_Iterate, float]:
+        """A share of the longest step that stays inside. Primal quantities and prices each have their own length."""
+        z, gaps, duals, _ = iterate
         gap_step = self._sign * step[self._at]
         dual_step = (barrier - duals * gap_step) / gaps - duals
-        primal, dual = (self._room(iterate, gap_step, dual_step, side) for side in (True, False))
-        penalties = _PENALTY * np.maximum(np.abs(z + step), np.abs(z))[n:] + barrier
-        highest = max(self._merit(earlier, barrier, penalties) for earlier in recent)
-        for length in primal * 0.5 ** np.arange(_HALVINGS):
-            other = dual if length == primal else min(dual, length)
-            moved = (z + step * pad(np.full(n, length), size, other)).clip(self._program.lower, self._program.upper)
-            trial = _Iterate(
-                moved,
-                gaps + gap_step * np.where(self._of_variable, length, other),
-                duals + dual_step * np.where(self._of_variable, other, length),
-                self._program.values(moved),
-            )
-            if self._merit(trial, barrier, penalties) <= highest + _COMPLEMENTARY * (1 + abs(highest)):
-                return trial, min(length, other)
-        return None
+        primal, dual = (share * self._room(iterate, gap_step, dual_step, side) for side in (True, False))
+        moved = (z + step * pad(np.full(self._n, primal), self._size, dual)).clip(
+            self._program.lower, self._program.upper
+        )
+        gaps = gaps + gap_step * np.where(self._of_variable, primal, dual)
+        duals = duals + dual_step * np.where(self._of_variable, dual, primal)
+        return _Iterate(moved, gaps, duals, self._program.values(moved)), primal
 
     def _factorize(self, matrix: Matrix, diagonal: Vector, free: Mask) -> Solve | None:
         """With one step of refinement, and without the helpers in what goes in and out."""

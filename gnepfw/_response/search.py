@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
@@ -42,13 +43,10 @@ class Responder:
     def examine(self, starts: Iterable[Vector], tol: float) -> bool:
         """Search from each start. Returns whether some search ended at an optimum that is as good as x."""
         problem = self._problem
-        examined = problem.is_as_good(min([self._descend(start) for start in starts], default=np.inf), tol)
-        for cost in () if examined else self._last_resorts():
-            if examined := problem.is_as_good(cost, tol):
-                break
+        costs = [self._descend(start) for start in starts]
         if self._system is None and (evened := self._dense.evened()):
-            evened.descend(problem.here if problem.best is None else problem.best)
-        return examined
+            costs.append(evened.descend(problem.here if problem.best is None else problem.best))
+        return any(problem.is_as_good(cost, tol) for cost in itertools.chain(costs, self._last_resorts()))
 
     def starts(self, reaches: Iterable[float], random: np.random.Generator) -> Iterator[Vector]:
         """A random move within each reach. For a small player also its mirror image."""

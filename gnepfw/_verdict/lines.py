@@ -13,7 +13,7 @@ from .._types import Mask, Vector
 
 # In sizes. Every scale is tried, because a variable at zero does not tell its units.
 _LENGTHS = 3.0 ** np.arange(-9, 36)
-_PLACES = 2.0 ** np.arange(-10, 21)  # a narrow valley that a numb variable has left behind is likely near the origin
+_PLACES = 2.0 ** np.arange(-10, 21)  # the values that a variable has in ordinary units
 _LEVEL_STRETCH, _PAST_EDGE = 0.1, 2.0 ** np.arange(-12, 0)  # in sizes, and in shares of the way to the next length
 _QUADRATIC_LENGTHS = (0.5, -0.7, 90.0, -110.0)  # near and far; farther still, rounding would hide a plateau
 _QUADRATIC = 1e-11  # of the terms: the rounding error of a long sum, with a margin
@@ -49,7 +49,7 @@ class Line:
         linearization = system.linearization(point)
         watched = np.concatenate([movable & (system.model.owner == self._player), self._holding])
         for length in _QUADRATIC_LENGTHS:
-            there = self._at(length)
+            there = system.moved(point, length * self._direction)
             move = there.z - point.z
             expected = point.value + (linearization.matrix @ extend(linearization.matrix, move))[: system.size]
             sizes = terms(linearization.magnitudes, np.abs(point.z) + np.abs(move)) + np.abs(point.value)
@@ -61,14 +61,24 @@ class Line:
                 return False
         return True
 
-    def better_points(self, numb: Mask) -> list[Point]:
+    def better_points(self) -> list[Point]:
         """On each side, the bottom of the first valley that the player can reach and is better off in."""
-        lengths = np.concatenate([_LENGTHS, -_LENGTHS])
-        for index in np.flatnonzero(numb & (self._direction != 0))[:1]:
-            places = np.concatenate([_PLACES, -_PLACES, [0.0, self._system.model.start[index]]])
-            lengths = np.concatenate([lengths, (places - self._point.x[index]) / self._direction[index]])
-        sides = (np.sort(lengths[lengths > 0]), -np.sort(-lengths[lengths < 0]))
-        return [bottom for side in sides if (bottom := self._first_valley(self._refined(side))) is not None]
+        sides = (self._refined(sign * _LENGTHS) for sign in (1, -1))
+        return [bottom for side in sides if (bottom := self._first_valley(side)) is not None]
+
+    def best_near_origin(self, numb: Mask) -> list[Point]:
+        """The best point of the line where a numb variable is small: it may have left a narrow valley far behind."""
+        system, point, player = self._system, self._point, self._player
+        index = int(np.abs(self._direction * numb).argmax())
+        if not (numb[index] and self._direction[index]):
+            return []
+        # From the origin, since a length from a distant x would lose all its digits.
+        way = self._direction / self._direction[index]
+        origin = point.x - point.x[index] * way
+        places = (*_PLACES, *-_PLACES, 0.0, system.model.start[index])
+        points = (self._evaluate(np.concatenate([origin + place * way, point.multipliers])) for place in places)
+        better = [there for there in points if there.costs[player] < point.costs[player] and self._is_feasible(there)]
+        return sorted(better, key=lambda there: there.costs[player])[:1]
 
     def tail_end(self) -> float | None:
         """If x lies on a tail that has flattened out to rounding, how far the player can still follow it.
@@ -85,17 +95,31 @@ class Line:
                 return end if abs(end) > _BLOCKED else 0.0
         return None
 
+    def falling_length(self) -> float | None:
+        """Where the Lagrangian is clearly lower a short way off, without breaking a constraint that has no price."""
+        for length in (_LEVEL_STRETCH, -_LEVEL_STRETCH):
+            there = self._at(length)
+            breaks = (there.violations > np.maximum(self._point.violations, 0)) & self._felt & ~self._holding
+            if self._rise(there) < -self._noise - _GAIN * self._worth and not breaks.any():
+                return length
+        return None
+
     def is_level(self) -> bool:
         """Whether the cost is the same for a good stretch on both sides."""
         return all(self._is_level_at(length) for length in (_LEVEL_STRETCH, -_LEVEL_STRETCH))
 
-    def point_at(self, length: float) -> Point:
-        return self._at(length)
+    def move_by(self, length: float) -> Vector:
+        return self._at(length).x - self._point.x
 
     def _at(self, length: float) -> Point:
         if length not in self._seen:
-            self._seen[length] = self._system.moved(self._point, length * self._direction)
+            self._seen[length] = self._evaluate(self._point.z + pad(length * self._direction, self._system.size))
         return self._seen[length]
+
+    def _evaluate(self, z: Vector) -> Point:
+        """Only the costs and violations may be used."""
+        system, z = self._system, self._system.clip(z)
+        return system.point(z) if system.derivatives.exact else _without_slopes(system, z)
 
     def _noise_at(self, length: float) -> float:
         """Far out, the error in the direction leads to where the cost is not flat."""
@@ -161,6 +185,14 @@ class Line:
             for level in np.geomspace(low, high, 3)
         )
         return second - first > _RESOLVED * second and third - second <= _EVEN * (second - first)
+
+
+def _without_slopes(system: KKTSystem, z: Vector) -> Point:
+    """Differences would cost many times as much as the values."""
+    model = system.model
+    scope = model.scope(z[: model.size], system.parameters)
+    value = np.concatenate([np.zeros(model.size), -system.pricing.violations(model.rows(scope))])
+    return Point(system, z, value, model.costs(scope))
 
 
 def _edge(holds: Callable[[float], bool], outside: float) -> float:

@@ -23,8 +23,8 @@ from .judge import Candidate
 from .lines import Line
 from .nudge import Nudge
 
-_MOST_PLAYERS, _FEWEST_PLAYERS = 200, 10  # examined one by one, for a few milliseconds each in a small game
-_BUDGET = 1_000_000  # players times unknowns, since each evaluation is of the whole game
+_MOST_PLAYERS, _FEWEST_PLAYERS = 200, 4  # examined one by one, for some milliseconds each in a small game
+_BUDGET = 100_000  # players times unknowns: each takes some hundred evaluations of the whole game
 _MOST_AXES = 5  # of one player's variables that have lost all slope: scanned one by one, and the rest together
 _UNDERFLOW = 1e-100  # a slope whose square is about to vanish
 _RANKING_MOVE = 0.1  # in sizes: far enough for high powers to show
@@ -58,7 +58,13 @@ def check_minimum(
         return Finding("local")
     examiner, model = _Examiner(system, answer, doubts, tol, checkpoint), system.model
     ranked, most = examiner.ranked(), min(max(_BUDGET // system.size, _FEWEST_PLAYERS), _MOST_PLAYERS)
-    objections = {player: found for player in ranked[:most].tolist() if (found := examiner.examine(player))}
+    objections: dict[int, _Objection] = {}
+    for tried, player in enumerate(ranked[:_MOST_PLAYERS].tolist()):
+        # A player who can gain is soon done. It is those who search in vain who take the time.
+        if tried - len(objections) >= (_FEWEST_PLAYERS if objections else most):
+            break
+        if found := examiner.examine(player):
+            objections[player] = found
     if objections:
         # All who can gain move at once, or a crowd at a saddle would need an escape for each of them.
         moves = [objection.move for objection in objections.values() if objection.move is not None]
@@ -113,7 +119,7 @@ class _Examiner:
             return None
         lines = [*(self._line(player, axis) for axis in self._axes(numb)), weakest]
         for line in lines:
-            for better in line.better_points(numb):
+            for better in (*line.better_points(), *line.best_near_origin(numb)):
                 problem.offer(better.x[own])
             if problem.counts(self._tol):
                 return self._move_to_best(problem)
@@ -122,11 +128,13 @@ class _Examiner:
             examined = self._search(problem, direction[own])
             if problem.counts(self._tol):
                 return self._move_to_best(problem)
+            if not examined and (length := weakest.falling_length()):
+                return _Objection(weakest.move_by(length))  # no search has shown that the constraints forbid it
             self.undecided += [] if examined else [player]
         for line in lines:
             end = line.tail_end()
             if end:
-                return _Objection(line.point_at(end).x - point.x if np.isfinite(end) else None, on_plateau=True)
+                return _Objection(line.move_by(end) if np.isfinite(end) else None, on_plateau=True)
             # The cost reads this variable, and stays the same when it moves only because its terms underflow.
             if end is None and line is not weakest and line.is_level() and _underflows(problem):
                 return _Objection(None, on_plateau=True)
