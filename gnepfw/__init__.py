@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ._errors import GnepError, GnepWarning
 from ._model.game import Game
 from ._model.problem import Problem
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import library
@@ -21,19 +22,18 @@ if TYPE_CHECKING:
     from ._analysis.verify import verify
     from ._bench.compare import compare
     from ._files.models import load
-    from ._kkt.differentiator import Differentiator
-    from ._lcp.interface import LCPSolver, LCPStatus
-    from ._lcp.standalone import solve_lcp
+    from ._lcp.interface import LCPStatus
+    from ._model.differentiator import Differentiator
     from ._model.linear_quadratic import LinearQuadraticGame
+    from ._parts.algorithm import Algorithm
+    from ._parts.globalizer import Globalizer
+    from ._parts.lcp_solver import LCPSolver
     from ._plugins.registry import register, unregister
-    from ._run.algorithm import Algorithm
+    from ._run.lcp import solve_lcp
     from ._run.solution import Solution
     from ._run.solver import Solver, init, solve
-    from ._run.status import Status
     from ._slcp.algorithm import SLCP
-    from ._slcp.globalizer import Globalizer
-
-__version__ = "0.1.0"
+    from ._status import Status
 
 __all__ = [
     "SLCP",
@@ -68,16 +68,16 @@ __all__ = [
 # Imported on first use, so that `import gnepfw` costs little more than NumPy.
 _SUBMODULES = ("library", "plot", "plugin", "testing")
 _HOMES = {
-    "Algorithm": "_run.algorithm",
-    "Differentiator": "_kkt.differentiator",
-    "Globalizer": "_slcp.globalizer",
-    "LCPSolver": "_lcp.interface",
+    "Algorithm": "_parts.algorithm",
+    "Differentiator": "_model.differentiator",
+    "Globalizer": "_parts.globalizer",
+    "LCPSolver": "_parts.lcp_solver",
     "LCPStatus": "_lcp.interface",
     "LinearQuadraticGame": "_model.linear_quadratic",
     "SLCP": "_slcp.algorithm",
     "Solution": "_run.solution",
     "Solver": "_run.solver",
-    "Status": "_run.status",
+    "Status": "_status",
     "compare": "_bench.compare",
     "diagnose": "_analysis.diagnose",
     "equilibria": "_analysis.equilibria",
@@ -86,7 +86,7 @@ _HOMES = {
     "register": "_plugins.registry",
     "sensitivity": "_analysis.sensitivity",
     "solve": "_run.solver",
-    "solve_lcp": "_lcp.standalone",
+    "solve_lcp": "_run.lcp",
     "sweep": "_analysis.sweep",
     "unregister": "_plugins.registry",
     "verify": "_analysis.verify",

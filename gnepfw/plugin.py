@@ -1,34 +1,54 @@
-"""What a plugin needs besides the abstract classes in `gnepfw` itself."""
+"""Everything that a plugin may use. SLCP itself is written with these names alone.
+
+| Subclass         | To replace                 | It is handed          | It gives back  |
+|------------------|----------------------------|-----------------------|----------------|
+| `Problem`        | how a game is stated       |                       | `Description`  |
+| `Differentiator` | the source of derivatives  | `Model`               | `Derivatives`  |
+| `LCPSolver`      | the solver of subproblems  | `LCP`, `LCPRequest`   | `LCPResult`    |
+| `Globalizer`     | the choice of step length  | `Search`              | a `Point`      |
+| `Algorithm`      | the method, or a safeguard | `Run`                 | `Step`s        |
+"""
 
 from ._inputs import as_count, as_positive
-from ._kkt.differentiator import Derivatives
 from ._kkt.point import Point
 from ._kkt.system import KKTSystem
 from ._lcp.interface import LCP, LCPRequest, LCPResult
 from ._lcp.reformulation import damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
+from ._model.differentiator import Derivatives, Differentiator
 from ._model.model import Model
 from ._model.pricing import Pricing
-from ._model.problem import Constraint, Description, Player
-from ._plugins.hooks import hookimpl
-from ._run.algorithm import Run, Step
-from ._slcp.globalizer import Direction, Search
+from ._model.problem import Constraint, Description, Player, Problem
+from ._parts.algorithm import Algorithm, GaveUp, Run, Step
+from ._parts.globalizer import Direction, Globalizer, Search
+from ._parts.hooks import hookimpl
+from ._parts.lcp_solver import LCPSolver
+from ._parts.parts import Parts
+from ._parts.subproblem import Subproblem
 
 __all__ = [
     "LCP",
+    "Algorithm",
     "Constraint",
     "Derivatives",
     "Description",
+    "Differentiator",
     "Direction",
+    "GaveUp",
+    "Globalizer",
     "KKTSystem",
     "LCPRequest",
     "LCPResult",
+    "LCPSolver",
     "Model",
+    "Parts",
     "Player",
     "Point",
     "Pricing",
+    "Problem",
     "Run",
     "Search",
     "Step",
+    "Subproblem",
     "as_count",
     "as_positive",
     "damped_least_squares",

@@ -22,7 +22,7 @@ BLOCK = re.compile(r"(?:<!-- (file|not run): (.*?) -->\n)?```(\w+)\n(.*?)```", r
 
 def words(text, read=float):
     found = re.findall(r"[\w.+-]*\w", text)
-    return [read(word) if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", word) else word for word in found]
+    return [read(word) if re.fullmatch(r"-?\d*\.?\d+(e[-+]\d+)?", word) else word for word in found]
 
 
 def about(number):

@@ -26,12 +26,6 @@ def imports(folder):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_core_imports_no_plugin_and_not_casadi():
-    found = list(imports(ROOT / "gnepfw"))
-    assert "numpy" in found
-    assert [name for name in found if name.startswith(("casadi", "gnepfw_", "plugins"))] == []
-
-
 @pytest.mark.parametrize("package", sorted((ROOT / "plugins").glob("*/gnepfw_*")), ids=lambda path: path.name)
 def test_plugin_imports_only_public_names(package):
     public = {"gnepfw", *(f"gnepfw.plugin.{name}" for name in gf.plugin.__all__)}

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from .._clock import TimeUp
 from .._kkt.audit import compare_slopes, compare_values, sampled_players
 from .._kkt.curvature import convex_players
 from .._kkt.own_blocks import own_hessians, own_normals
 from .._kkt.system import KKTSystem, unpriced_point
+from .._loop.named import shaped
 from .._model.model import Model, irregular
 from .._response.interior import InteriorSearch
 from .._response.own_problem import OwnProblem, reach_of, sizes_of
 from .._response.programs import JointProgram
 from .._response.search import LARGEST_WITHOUT_DERIVATIVES, NEARBY_STARTS, WIDE, Responder
-from .._run.clock import TimeUp
-from .._run.named import shaped
 from .._types import Vector
 
 MOST_PLAYERS = 2000  # asked one by one: each takes some hundred evaluations of the whole game

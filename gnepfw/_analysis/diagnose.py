@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import GnepError
-from .._lcp.chain import Chain
 from .._lcp.interface import LCPRequest, LCPStatus
+from .._parts.chain import Chain
 from .._plugins.registry import catalog
 from .._report.layout import Report, Reported, Table, shortened
 from .._run.solution import Solution

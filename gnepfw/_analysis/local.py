@@ -39,7 +39,7 @@ class LocalModel:
         if beside is not None:
             other = system.fresh(beside[1])
             system.latest = Linearization(point.z, other.linearization(other.point(beside[0])).matrix)
-        self.scaling = balance(system, point)
+        self.scaling = balance(system, point, system.linearization(point))
         self.lcp = lcp = self.scaling.apply(system.linearize(point))
         on_bound, unpressed = _activity(system, point, lcp.size)
         self.free: Mask = ~on_bound

@@ -13,10 +13,10 @@ from .._errors import GnepError, unknown
 from .._inputs import as_array
 from .._kkt.bordered import pad
 from .._lcp.scaling import scaled
-from .._lcp.standalone import solve_lcp
+from .._loop import named
 from .._model.samples import scattered
 from .._report.layout import MOST_COLUMNS, Report, Reported, entries, shortened
-from .._run import named
+from .._run.lcp import solve_lcp
 from .._run.solution import Solution
 from .._types import Vector
 from .local import MOST_WEAK, LocalModel

@@ -14,18 +14,18 @@ import numpy as np
 
 from .._errors import GnepError
 from .._files.config import settings_for
-from .._files.journal import Journal
 from .._files.tables import save_records
+from .._loop import named
 from .._model.labels import Labels, has_labels, is_numbering
 from .._model.model import Model
 from .._model.problem import Problem
 from .._report.layout import Report, Reported, entries, shortened
 from .._report.progress import progress_bar
-from .._run import named
 from .._run.solution import Solution
 from .._run.solver import Solver, check_options
 from .._run.starting import start_vector
 from .._types import Vector
+from .journal import Journal
 from .workers import Job, meets_conditions, solve_chunks
 
 MOST_SCENARIOS = 5_000_000

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._clock import Clock
 from .._errors import GnepError, listing, quietly
 from .._inputs import as_count, as_positive
 from .._kkt.system import KKTSystem
@@ -18,7 +19,6 @@ from .._plugins.registry import catalog
 from .._report.layout import Report, Reported, shortened
 from .._report.progress import progress_bar
 from .._response.own_problem import sizes_of
-from .._run.clock import Clock
 from .._run.solution import Solution
 from .._run.solver import build_system
 from .._run.starting import plain_start

@@ -16,10 +16,11 @@ import joblib
 from .._errors import GnepError, quietly
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
+from .._loop import named
+from .._loop.record import Origin
 from .._model.evidence import changed_data, changed_function, digest, fixed_data, values_around
 from .._model.problem import Problem
-from .._run import named
-from .._run.solution import Origin, Solution
+from .._run.solution import Solution
 from .._run.solver import Solver, init
 from .._types import Vector
 
@@ -158,7 +159,11 @@ def _pack(solution: Solution) -> tuple[Any, ...]:
     """The bare numbers. They travel faster than values by name, and rejoin the caller's own build of the game."""
     _, point, *values = solution._built
     facts = (solution.status, solution.message, solution.residual, solution.second_order)
-    return (point.z, point.value, point.costs), values, (*facts, solution.history, solution.stats, solution.guarantee)
+    return (
+        (point.z, point.value, point.costs),
+        values,
+        (*facts, solution.history, solution.stats, solution.guarantee, solution.made_with),
+    )
 
 
 def _unpack(system: KKTSystem, point: Any, values: Any, facts: Any) -> Solution:

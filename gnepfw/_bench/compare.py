@@ -18,12 +18,12 @@ from .._errors import GnepError
 from .._files.tables import save_records
 from .._inputs import as_count
 from .._model.problem import Problem
+from .._parts.globalizer import Globalizer
 from .._report.layout import Report, Reported, Table
 from .._report.progress import progress_bar
 from .._run.solution import Solution
 from .._run.solver import Solver, init
 from .._slcp.algorithm import SLCP
-from .._slcp.globalizer import Globalizer
 
 MEASURES = ("seconds", "gradient_evaluations", "hessian_evaluations")
 

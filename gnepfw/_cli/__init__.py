@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
 from .._errors import GnepError
 from .._report.layout import printable
+from .._version import __version__
 from . import analysis, bench, listings, scaffold, solve
 from .games import place_in_script
 

@@ -10,8 +10,8 @@ from typer import Argument, Option
 from .. import library
 from .._bench.compare import MEASURES, Comparison, compare
 from .._errors import GnepError
+from .._parts.algorithm import Algorithm
 from .._plugins.registry import catalog
-from .._run.algorithm import Algorithm
 from .games import find_game
 from .options import Json
 from .output import check_output, check_picture, deliver, new_axes, save_picture

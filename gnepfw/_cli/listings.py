@@ -9,8 +9,9 @@ from typing import Annotated, Any
 from typer import Argument
 
 from .. import library
-from .._files.config import DEFAULTS
-from .._plugins.registry import KINDS, catalog
+from .._parts.catalog import KINDS
+from .._plugins.registry import catalog
+from .._plugins.settings import DEFAULTS
 from .._report.layout import Report, Table
 from .games import find_game
 from .options import Json, SolverOptions, with_options

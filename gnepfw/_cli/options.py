@@ -13,9 +13,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .._errors import GnepError
-from .._files.config import COMPONENTS, Layer, Settings, config_layers, discovered_layers, model_layers
+from .._files.config import config_layers, discovered_layers, model_layers
 from .._model.problem import Problem
-from .._plugins.registry import split_spec
+from .._parts.catalog import split_spec
+from .._plugins.settings import COMPONENTS, Layer, Settings
 from .games import find_game
 from .values import assignments, component, point
 

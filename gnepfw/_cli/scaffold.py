@@ -12,8 +12,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .._errors import GnepError, unknown
-from .._plugins.hooks import INTERFACE_VERSION
-from .._plugins.registry import KINDS, catalog
+from .._parts.catalog import KINDS
+from .._parts.hooks import INTERFACE_VERSION
+from .._plugins.registry import catalog
 
 # For each kind: its abstract class, hook and conformance suite. The kind is also its setting's name.
 _KINDS = {

@@ -13,7 +13,7 @@ from .._report.progress import progress_bar
 from .._report.solution import report
 from .._run.solution import Solution
 from .._run.solver import init
-from .._run.status import Iteration
+from .._status import Iteration
 from .options import GameOptions, Json, with_options
 from .output import check_output, check_picture, deliver, new_axes, save_picture
 

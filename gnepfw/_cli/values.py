@@ -11,6 +11,7 @@ from .._files import solutions
 from .._files.models import constant
 from .._files.syntax import canonical
 from .._files.text import parse_toml
+from .._run.solution import Solution
 
 
 def split(text: str, separator: str = ",") -> list[str]:
@@ -55,7 +56,7 @@ def point(text: str, what: str) -> Any:
         return assignments(split(text), what) if "=" in text else numbers(text, what)
     data = solutions.read_data(text)
     if isinstance(data, dict) and isinstance(data.get("decisions"), dict):
-        return solutions.from_dict(data, text)
+        return solutions.from_dict(Solution, data, text)
     return data
 
 

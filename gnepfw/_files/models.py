@@ -17,8 +17,9 @@ from .._errors import GnepError, listing, warn
 from .._inputs import as_count
 from .._model.game import Game
 from .._model.model import Model
+from .._plugins.settings import Settings
 from .._types import Function
-from .config import Settings, table_layer
+from .config import ConfiguredGame, table_layer
 from .expressions import NUMBER, Compiled, Compiler, combine, guarded
 from .syntax import NAME, canonical, parse
 from .text import Document, read_toml
@@ -74,7 +75,7 @@ class _Loader:
     def game(self) -> Game:
         document = self._document
         with self._at("name"):
-            self._game = game = Game(document.data.get("name", Path(document.path).stem))
+            self._game = game = ConfiguredGame(document.data.get("name", Path(document.path).stem))
         for key, value in document.table("parameters").items():
             with self._at("parameters", key):
                 game.add_parameter(canonical(key), constant(value, self._doubts_here))
@@ -85,8 +86,8 @@ class _Loader:
             self._add_player(key)
         for key in document.table("constraints"):
             self._add_constraint(key)
-        game._solver_table = table_layer(document, "solver")
-        Settings([game._solver_table], check_components=False)
+        game.solver_table = table_layer(document, "solver")
+        Settings([game.solver_table], check_components=False)
         self._try_out()
         for keys, doubts in self._doubts.items():
             for doubt in doubts:

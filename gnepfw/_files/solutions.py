@@ -10,32 +10,36 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._errors import GnepError
-from .._run.named import ConstraintValue, shaped
-from .._run.solution import Solution
-from .._run.status import Iteration, Stats, Status
+from .._loop.named import ConstraintValue, shaped
+from .._loop.record import Record
+from .._status import Iteration, Stats, Status
 from .tables import csv_text, json_text, output_kind, plain, unquoted
 from .text import LOOK_ALIKES, read_text, write_atomically
 
+R = TypeVar("R", bound=Record)
 FORMAT = 1
 MAX_BYTES = 1_000_000_000
 _ARRAYS = ("decisions", "objectives", "quantities", "parameters", "worst")
-_SECTIONS = (*_ARRAYS, "multipliers", "constraints", "stats", "order")
+_SECTIONS = (*_ARRAYS, "multipliers", "constraints", "stats", "order", "made_with")
 _FACTS = ("format", "name", "status", "message", "residual", "second_order", "guarantee")
 _GUARANTEES = ("global", "local", "stationary")
 _HEADER = ["section", "name", "part", "index", "value"]
 _ITERATION = [field.name for field in dataclasses.fields(Iteration) if field.name != "x"]
 
 
-def to_dict(solution: Solution) -> dict[str, Any]:
+def to_dict(solution: Record) -> dict[str, Any]:
     data: dict[str, Any] = plain(
         {
             "format": FORMAT,
-            **{key: getattr(solution, key) for key in (*_FACTS[1:], "success", "x", *_ARRAYS, "multipliers")},
+            **{
+                key: getattr(solution, key)
+                for key in (*_FACTS[1:], "success", "x", *_ARRAYS, "multipliers", "made_with")
+            },
             "order": {name: rank for rank, name in enumerate(solution.decisions)},  # tools may sort keys or rows
             "constraints": {name: value._asdict() for name, value in solution.constraints.items()},
             "stats": {name: solution.stats[name] for name in Stats.__slots__},
@@ -45,7 +49,7 @@ def to_dict(solution: Solution) -> dict[str, Any]:
     return data
 
 
-def from_dict(data: Any, where: str) -> Solution:
+def from_dict(kind: type[R], data: Any, where: str) -> R:
     if not isinstance(data, dict) or "decisions" not in data:
         raise GnepError(f"{where}: this is not a saved solution, which would have 'decisions'")
     if data.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
@@ -55,6 +59,7 @@ def from_dict(data: Any, where: str) -> Solution:
         **dict.fromkeys(("name", "message"), str),
         "order": lambda ranks: sorted(data["decisions"], key=lambda name: float(ranks[name])),
         "status": Status,
+        "made_with": lambda table: {str(key): str(value) for key, value in table.items()},
         "residual": lambda value: _array(value, math.inf),
         "second_order": lambda value: value if value is None else bool(value),
         "multipliers": lambda table: {name: _arrays(prices) for name, prices in table.items()},
@@ -65,7 +70,7 @@ def from_dict(data: Any, where: str) -> Solution:
         "stats": lambda stats: Stats(*(stats[name] for name in Stats.__slots__)),
         "history": lambda rows: [Iteration(*(row[key] for key in _ITERATION)) for row in rows],
     }
-    solution = object.__new__(Solution)
+    solution, data = object.__new__(kind), {"made_with": {}, **data}  # the first release did not say
     for key, reader in readers.items():
         try:
             solution.__dict__[key] = reader(data[key])
@@ -81,13 +86,9 @@ def from_dict(data: Any, where: str) -> Solution:
     return solution
 
 
-def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+def save(solution: Record, path: str | os.PathLike[str]) -> None:
     kind, data = output_kind(path), to_dict(solution)
     write_atomically(path, json_text(data) if kind == ".json" else csv_text([_HEADER, *_rows(data)]))
-
-
-def load(path: str | os.PathLike[str]) -> Solution:
-    return from_dict(read_data(path), str(path))
 
 
 def read_data(path: str | os.PathLike[str]) -> Any:
@@ -140,6 +141,8 @@ def _from_csv(text: str, path: object) -> dict[str, Any]:
             section, name, part, index, value = (unquoted(row[column].strip()) for column in columns)
             if section == "solution" and name in ("name", "status", "message", "guarantee"):
                 data[name] = value
+            elif section == "made_with":
+                data[section][name] = value
             elif section == "solution" and name == "second_order":
                 data[name] = {"true": True, "false": False, "": None}[value.lower()]
             elif section:

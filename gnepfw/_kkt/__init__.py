@@ -1,1 +1,1 @@
-"""The players' joint KKT system: evaluating it, and judging a point."""
+"""The players' joint KKT system: its values, its Jacobian and its units."""

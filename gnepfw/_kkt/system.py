@@ -11,10 +11,10 @@ import numpy as np
 from .._errors import GnepError, PluginError
 from .._lcp.factorization import Factorizer
 from .._lcp.interface import LCP, require_dense_room
+from .._model.differentiator import Derivatives
 from .._model.model import Model
 from .._types import Matrix, Vector
 from .bordered import best_form, condense, pad
-from .differentiator import Derivatives
 from .point import Point
 
 
@@ -38,7 +38,8 @@ class KKTSystem:
 
     latest: Linearization | None  # the last Jacobian taken
 
-    def __init__(self, model: Model, derivatives: Derivatives) -> None:
+    def __init__(self, model: Model, derivatives: Derivatives, differentiator_name: str = "") -> None:
+        self.differentiator_name = differentiator_name
         self.model = model
         self.derivatives = derivatives
         self.pricing = pricing = derivatives.pricing
@@ -93,7 +94,9 @@ class KKTSystem:
 
     def linearize(self, point: Point) -> LCP:
         """The LCP for the step from `point`. Unknowns past the first `size` are free helpers."""
-        matrix = self.linearization(point).matrix
+        return self._lcp_from(point, self.linearization(point).matrix)
+
+    def _lcp_from(self, point: Point, matrix: Matrix) -> LCP:
         size = matrix.shape[0]
         lower, upper = pad(self.lower - point.z, size, -np.inf), pad(self.upper - point.z, size, np.inf)
         return LCP(matrix, pad(point.value, size), lower, upper, self._factorizer)

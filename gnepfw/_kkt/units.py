@@ -11,19 +11,19 @@ from .._model.model import irregular
 from .._types import Indices, Matrix, Vector
 from .bordered import extend, influence, pad
 from .point import Point
-from .system import KKTSystem, unpriced_point
+from .system import KKTSystem, Linearization, unpriced_point
 
 _ONLY_PRICES = 1e-6  # of a row's prices: what else it has is noise, as for a variable that costs nothing
 _FARTHEST = 1e6  # times its size: the most that a variable is taken to move in one step
 
 
-def balance(system: KKTSystem, point: Point, least: Vector | float = 1.0) -> Scaling:
+def balance(system: KKTSystem, point: Point, linearization: Linearization, least: Vector | float = 1.0) -> Scaling:
     """Units in which every row and column of the Jacobian, with its helpers, is about 1.
 
     Rows are first sized without the multipliers, whose units depend on them. That makes the result
     independent of the units of each cost and each constraint. No variable's size is taken to be below `least`.
     """
-    linearization, n, size = system.linearization(point), system.variables, system.size
+    n, size = system.variables, system.size
     matrix, magnitudes = linearization.matrix, linearization.magnitudes
     sizes, prices = np.maximum(np.abs(point.z), least) * system.is_variable, point.z * system.is_multiplier
     priced = matrix.dot(extend(matrix, prices))

@@ -1,1 +1,1 @@
-"""The linear complementarity subproblem, and how a solver is chosen for it."""
+"""The linear complementarity subproblem, and its linear algebra."""

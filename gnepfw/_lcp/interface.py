@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import enum
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
 from .._errors import GnepError
-from .._types import Mask, Matrix, Vector
+from .._types import Mask, Matrix, Vector, largest
 from .active_set import pivot_blocks
 from .factorization import Factorizer, Solve
+
+_POLISH_TRIES = 3  # from a good guess, the first is nearly always right
 
 
 @dataclass(eq=False, slots=True)
@@ -41,9 +41,9 @@ class LCP:
 
     def residual(self, z: Vector) -> float:
         """The largest entry of the natural residual: zero exactly at a solution, infinite for NaN."""
-        w = self.M @ z + self.q
-        largest = float(np.abs(np.minimum(np.maximum(w, z - self.upper), z - self.lower)).max(initial=0.0))
-        return largest if largest == largest else np.inf
+        w = self.M.dot(z) + self.q
+        worst = largest(np.abs(np.minimum(np.maximum(w, z - self.upper), z - self.lower))) if len(w) else 0.0
+        return worst if worst == worst else np.inf
 
     def factorize(self, diagonal: Vector | float, free: Mask | None = None) -> Solve | None:
         """A function that solves with `M + diag(diagonal)`, or None if that matrix is singular.
@@ -54,8 +54,15 @@ class LCP:
 
     def polish(self, z: Vector, tol: float) -> Vector | None:
         """A solution to within `tol` on the active set that `z` suggests or one near it, if there is one."""
-        found = pivot_blocks(self, z, tol, 3)
+        found = pivot_blocks(self, z, tol, _POLISH_TRIES)
         return None if found is None else found.z
+
+    def pivot(self, z: Vector, request: LCPRequest, tries: int) -> LCPResult:
+        """The same with up to `tries` corrections of the active set, as a result that has the factors."""
+        found = pivot_blocks(self, z, request.tol, tries, request.checkpoint)
+        if found is None:
+            return LCPResult(z, LCPStatus.STALLED)
+        return LCPResult(found.z, LCPStatus.SOLVED, found.factorizations, factors=found.solve)
 
 
 def _never_stop() -> None:
@@ -99,22 +106,8 @@ class LCPResult:
     status: LCPStatus
     iterations: int = 0
     duals: tuple[Vector, Vector] | None = None  # (v, u) >= 0 of the lower and upper bounds; w = v - u
-
-
-class LCPSolver(ABC):
-    """Solves box-constrained LCPs. Keep settings on the object, and nothing that changes in a solve."""
-
-    sparse: ClassVar[bool] = False  # takes a sparse M; otherwise the core makes it dense first
-    warm_start: ClassVar[bool] = False  # makes use of `request.start`
-    inexact: ClassVar[bool] = False  # honours `request.max_steps` and `request.start_duals`
-
-    @abstractmethod
-    def solve(self, lcp: LCP, request: LCPRequest) -> LCPResult:
-        """Return the best point found and why the search stopped. Do not raise on failure."""
-
-    def preference(self, size: int, is_sparse: bool) -> float | None:
-        """The place in the order that "auto" tries, highest first; None keeps the solver out of it."""
-        return 0.0 if self.sparse or size <= 2000 else None
+    # `lcp.factorize(shift, free)` on the solution's active set. SLCP then takes cheap chord steps with it.
+    factors: Solve | None = None
 
 
 def require_dense_room(size: int, who: str, remedy: str) -> None:

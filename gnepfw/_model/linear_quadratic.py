@@ -11,8 +11,8 @@ from scipy import sparse
 
 from .._errors import GnepError
 from .._inputs import as_array, as_box, as_count, as_matrix
-from .._kkt.differentiator import Derivatives, Differentiator
 from .._types import Function, Indices, Matrix, Vector
+from .differentiator import Derivatives, Differentiator
 from .labels import common_labels
 from .model import Model
 from .problem import Constraint, Description, Player, Problem, check_name, make_constraint

@@ -13,8 +13,7 @@ from .._types import Function, Vector
 from .labels import Labels, common_labels
 
 if TYPE_CHECKING:
-    from .._files.config import Layer
-    from .._kkt.differentiator import Differentiator
+    from .differentiator import Differentiator
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,6 @@ class Problem(ABC):
     """A generalized Nash equilibrium problem. `Game` is the usual one."""
 
     name: str = "game"
-    _solver_table: Layer | None = None  # the settings that a model file came with
 
     @abstractmethod
     def describe(self) -> Description:

@@ -1,1 +1,1 @@
-"""Finding components: hook specifications, discovery and registration."""
+"""Which components there are, and which settings choose among them."""

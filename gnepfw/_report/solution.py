@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .._loop.record import Record
 from .layout import Report, Table, entries, entry_label, shortened
-
-if TYPE_CHECKING:
-    from .._run.solution import Solution
 
 _GUARANTEES: dict[str | None, str] = {
     "global": "A global equilibrium: every player's problem is convex.",
@@ -19,7 +17,7 @@ _GUARANTEES: dict[str | None, str] = {
 }
 
 
-def report(solution: Solution) -> Report:
+def report(solution: Record) -> Report:
     count = solution.stats.iterations
     headline = f"{solution.name}: {solution.status} after {count} iteration{'s' * (count != 1)}"
     players = sum(np.size(value) for value in solution.objectives.values())
@@ -31,17 +29,23 @@ def report(solution: Solution) -> Report:
         shortened(("quantity", "value"), solution.quantities.items(), len(solution.quantities)),
         _binding(solution),
         Table(("worst condition", "residual"), [] if solution.success else list(solution.worst.items())),
+        _made_with(solution.made_with),
     )
 
 
-def _players(solution: Solution) -> Iterator[tuple[str, Any, float]]:
+def _made_with(settings: dict[str, str]) -> str:
+    others = ", ".join(f"{key} {value}" for key, value in settings.items() if key != "version")
+    return f"By gnepfw {settings['version']}: {others}." if "version" in settings else ""
+
+
+def _players(solution: Record) -> Iterator[tuple[str, Any, float]]:
     for name, objectives in solution.objectives.items():
         decisions = solution.decisions[name] if np.ndim(objectives) else [solution.decisions[name]]
         for (label, objective), decision in zip(entries(name, objectives), decisions, strict=True):
             yield label, decision, objective
 
 
-def _binding(solution: Solution) -> Table:
+def _binding(solution: Record) -> Table:
     found = {}
     for name, (value, lower, upper) in solution.constraints.items():
         margin = 1e-6 * (1 + np.abs(value))

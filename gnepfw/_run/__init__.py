@@ -1,1 +1,1 @@
-"""One solve from start to finish: its settings, its loop and its result."""
+"""What puts the parts together: `solve`, `init`, `solve_lcp` and the public `Solution`."""

@@ -1,122 +1,16 @@
-"""The result of a solve."""
+"""The result of a solve, with its files and its report."""
 
 from __future__ import annotations
 
 import os
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from .._errors import GnepError, unknown
-from .._kkt.point import Point
-from .._kkt.system import KKTSystem
-from .._types import Vector
-from . import named
-from .named import ConstraintValue
-from .status import Iteration, Stats, Status
-
-_NAMED = ("decisions", "objectives", "multipliers", "constraints", "quantities", "parameters", "worst")
+from .._loop.record import Record
 
 
-class Origin(NamedTuple):
-    """The built game behind a solution, and the model's own values at the point."""
-
-    system: KKTSystem
-    point: Point
-    costs: Vector
-    rows: Vector
-    quantities: dict[str, Any]
-
-
-class Solution:
-    """A point, and what is known of it. Made by `solve`; only `success` vouches for the point.
-
-    `solution[name]` is a player's decision, a defined quantity or a parameter. `second_order` is True if
-    no player was found at a maximum or saddle, False if one was, and None if that was not checked.
-
-    `guarantee` says how much is known of a solved point, and is None for any other:
-    "global": every player's problem is provably convex, so no player gains by any move.
-    "local": no player gains by a small move.
-    "stationary": the first-order conditions hold, and more could not be checked; `message` says why.
-    """
-
-    def __init__(
-        self,
-        origin: Origin,
-        status: Status,
-        message: str,
-        residual: float,
-        second_order: bool | None,
-        history: list[Iteration],
-        stats: Stats,
-        guarantee: str | None = None,
-    ) -> None:
-        self._origin: Origin | None = origin
-        self.name = origin.system.model.name
-        self.status = status
-        self.message = message
-        self.x: Vector = origin.point.x + 0.0
-        self.residual = residual
-        self.second_order = second_order
-        self.history = history
-        self.stats = stats
-        self.guarantee = guarantee
-
-    @property
-    def success(self) -> bool:
-        return self.status is Status.SOLVED
-
-    @cached_property
-    def decisions(self) -> dict[str, Any]:
-        """Each player's variables."""
-        return named.decisions(self._built.system.model, self._built.point.x + 0.0)
-
-    @cached_property
-    def objectives(self) -> dict[str, Any]:
-        """Each player's objective as stated: a maximizer's is its payoff."""
-        return named.objectives(self._built.system.model, self._built.costs)
-
-    @cached_property
-    def multipliers(self) -> dict[str, dict[str, Any]]:
-        """`multipliers[constraint][player]`: what a little more room would be worth to the player."""
-        return named.multipliers(self._built.system, self._built.point.multipliers)
-
-    @cached_property
-    def constraints(self) -> dict[str, ConstraintValue]:
-        """Each constraint's `value`, `lower` and `upper`."""
-        return named.constraints(self._built.system.model, self._built.rows)
-
-    @cached_property
-    def quantities(self) -> dict[str, Any]:
-        """The defined quantities."""
-        return {name: named.shaped(value, np.shape(value)) for name, value in self._built.quantities.items()}
-
-    @cached_property
-    def parameters(self) -> dict[str, Any]:
-        """The parameter values that were in force."""
-        return named.parameters(self._built.system.model, self._built.system.parameters)
-
-    @cached_property
-    def worst(self) -> dict[str, float]:
-        """The five largest residuals, by the name of their condition."""
-        system, point = self._built[:2]
-        with np.errstate(all="ignore"):
-            errors = np.nan_to_num(system.errors(point.z, point.value), nan=np.inf, posinf=np.inf)
-        worst: dict[str, float] = {}
-        for index in np.argsort(-errors, kind="stable")[:50].tolist():
-            if errors[index] > 0 and len(worst) < 5:
-                worst.setdefault(named.condition_name(system, index, point.value[index]), float(errors[index]))
-        return worst
-
-    def __getitem__(self, name: str) -> Any:
-        for values in (self.decisions, self.quantities, self.parameters):
-            if name in values:
-                return values[name]
-        raise unknown("name", name, [*self.decisions, *self.quantities, *self.parameters])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.decisions or name in self.quantities or name in self.parameters
+# The files and reports are imported late: a program that only solves need not load them.
+class Solution(Record):
+    __doc__ = Record.__doc__
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. Numbers that are not finite become None."""
@@ -133,9 +27,9 @@ class Solution:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Solution:
         """Read what `save` wrote. The result reports and serves as `x0`, like an unpickled solution."""
-        from .._files.solutions import load
+        from .._files.solutions import from_dict, read_data
 
-        return load(path)
+        return from_dict(Solution, read_data(path), str(path))
 
     def __str__(self) -> str:
         from .._report.solution import report
@@ -146,28 +40,3 @@ class Solution:
         from .._report.solution import report
 
         return report(self).html()
-
-    def __repr__(self) -> str:
-        return f"<Solution of {self.name!r}: {self.status}, residual {self.residual:.1e}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The game's functions do not pickle, so everything is read off before they are left behind.
-        return {**{name: getattr(self, name) for name in _NAMED}, **self.__dict__, "_origin": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle of the first release has no guarantee, and its checks vouch for no more than this.
-        self.__dict__.update({"guarantee": "stationary" if state["status"] is Status.SOLVED else None, **state})
-
-    def __copy__(self) -> Solution:
-        twin = object.__new__(Solution)
-        twin.__dict__.update(self.__dict__)
-        return twin
-
-    @property
-    def _built(self) -> Origin:
-        if self._origin is None:
-            raise GnepError(
-                "this solution was loaded or unpickled, and no longer knows its game; get "
-                "one that does with gf.solve(game, x0=solution, parameters=solution.parameters)"
-            )
-        return self._origin

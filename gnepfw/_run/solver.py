@@ -12,23 +12,29 @@ from typing import Any
 import numpy as np
 
 from .._errors import GnepError, unknown
-from .._files.config import Settings, settings_for
+from .._files.config import settings_for
 from .._kkt.audit import audit
-from .._kkt.differentiator import Differentiator
 from .._kkt.system import KKTSystem
+from .._loop.attempt import Attempt, Setup
+from .._model.differentiator import Differentiator
 from .._model.model import Model
 from .._model.problem import Problem
-from .._plugins.registry import Catalog, catalog
+from .._parts.algorithm import PARTS_IN_FORCE, Algorithm
+from .._parts.catalog import Catalog
+from .._parts.parts import Parts
+from .._plugins.registry import catalog
+from .._plugins.settings import Settings
+from .._status import Iteration, Status
 from .._types import Vector
-from .algorithm import Algorithm
-from .attempt import Attempt, Limits
+from .._version import __version__
 from .solution import Solution
 from .starting import plain_start, start_vector
-from .status import Iteration, Status
 
 Callback = Callable[[Iteration], Any]
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Variational = bool | str | Iterable[str] | Mapping[str, Any]
+_LIMITS = ("tol", "max_iterations", "time_limit")
+_LONGEST_SETTING = 200  # characters: Rosen weights for a large family would fill the report
 
 
 class Solver:
@@ -56,9 +62,14 @@ class Solver:
                 raise settings.placed("variational", error) from None
             wanted = settings.fill("differentiator", algorithm.differentiator)
             self._system = build_system(problem, model, components, wanted)
-        self._algorithm = algorithm._prepared(components, self._system, settings)
-        self._limits = Limits(settings["tol"], settings["max_iterations"], settings["time_limit"])
-        self._observers = observers
+        parts = algorithm.choose_parts(Parts(components, self._system.size, settings["lcp"], settings["globalizer"]))
+        self._setup = Setup(algorithm, parts, observers, *(settings[key] for key in _LIMITS))
+        self._made_with = {
+            "version": __version__,
+            "variational": _shown(settings["variational"]),
+            "algorithm": components.label(Algorithm, settings["algorithm"]),
+            "differentiator": self._system.differentiator_name,
+        }
         self._attempt = self._restart(x0, model.parameters)
         self._build_time = perf_counter() - began
 
@@ -67,7 +78,7 @@ class Solver:
         with self._running():
             if self._attempt.status is Status.RUNNING:
                 self._attempt.advance()
-            return self._attempt.solution(self._build_time)
+            return self._solution()
 
     def solve(self, x0: Any = None, parameters: Mapping[str, Any] | None = None) -> Solution:
         """Finish the solve, or start another. Changed parameters stay in force for later calls.
@@ -83,34 +94,38 @@ class Solver:
         with self._running():
             while self._attempt.status is Status.RUNNING:
                 self._attempt.advance()
-            return self._attempt.solution(self._build_time)
+            return self._solution()
 
     @property
     def solution(self) -> Solution:
         """Where things stand, without doing any work: after Ctrl-C, the last iterate."""
         with self._running():
-            return self._attempt.solution(self._build_time)
+            return self._solution()
+
+    def _solution(self) -> Solution:
+        return Solution(*self._attempt.facts(self._build_time), self._made_with | self._setup.parts._in_use())
 
     def _restart(self, x0: Any, parameters: Vector) -> Attempt:
         system = self._system.fresh(parameters)
         z, self._warm = start_vector(system, x0)
-        return Attempt(system, self._algorithm, z, self._warm, {}, self._limits, self._observers)
+        return Attempt(system, self._setup, z, self._warm, {})
 
     def _continuation(self, parameters: Vector) -> Attempt:
         last = self._attempt
         self._warm = self._warm or len(last.history) > 1
         system = self._system.fresh(parameters)
-        return Attempt(system, self._algorithm, last.z, self._warm, last.memory, self._limits, self._observers)
+        return Attempt(system, self._setup, last.z, self._warm, last.memory)
 
     def _solve_from(self, z: Vector) -> Solution:
         """From a whole primal-dual vector, for searches that choose the multipliers too."""
         system = self._system.fresh(self._attempt.system.parameters)
-        self._attempt = Attempt(system, self._algorithm, system.clip(z), True, {}, self._limits, self._observers)
+        self._attempt = Attempt(system, self._setup, system.clip(z), True, {})
         return self.solve()
 
     @contextlib.contextmanager
     def _running(self) -> Iterator[None]:
         self._attempt.clock.resume()
+        token = PARTS_IN_FORCE.set(self._setup.parts)
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -118,18 +133,19 @@ class Solver:
             self._attempt.interrupt()
             raise
         finally:
+            PARTS_IN_FORCE.reset(token)
             self._attempt.clock.pause()
 
 
 def build_system(problem: Problem, model: Model, components: Catalog, wanted: Any = "auto") -> KKTSystem:
     own = problem.differentiator() if isinstance(wanted, str) and wanted == "auto" else None
     differentiator = own or components.create(Differentiator, wanted)
+    name = "the problem's own" if own else components.label(Differentiator, wanted)
     try:
-        system = KKTSystem(model, differentiator.differentiate(model))
+        system = KKTSystem(model, differentiator.differentiate(model), name)
     except (GnepError, MemoryError):
         raise
     except Exception as error:
-        name = components.label(Differentiator, differentiator)
         raise GnepError(f"differentiator {name!r} raised {type(error).__name__}: {error}") from error
     audit(system)
     return system
@@ -148,6 +164,9 @@ def init(
     callback: Callback | None = None,
     verbose: bool = False,
     config: Config | None = None,
+    lcp: Any = None,
+    globalizer: Any = None,
+    differentiator: Any = None,
 ) -> Solver:
     """Build a game once. The arguments are those of `solve`."""
     if not isinstance(problem, Problem):
@@ -155,7 +174,10 @@ def init(
     if callback is not None and not callable(callback):
         raise GnepError(f"callback must be a function of one iteration, not {callback!r:.60}")
     limits = {"tol": tol, "max_iterations": max_iterations, "time_limit": time_limit}
-    settings = settings_for(problem, config, {"algorithm": algorithm, "variational": variational, **limits})
+    parts = {"lcp": lcp, "globalizer": globalizer, "differentiator": differentiator}
+    if isinstance(variational, Iterator):
+        variational = list(variational)  # it is read twice
+    settings = settings_for(problem, config, {"algorithm": algorithm, "variational": variational, **limits, **parts})
     observers = [observer for observer in (_log if verbose else None, callback) if observer is not None]
     return Solver(problem, settings, x0, parameters, observers)
 
@@ -173,6 +195,9 @@ def solve(
     callback: Callback | None = None,
     verbose: bool = False,
     config: Config | None = None,
+    lcp: Any = None,
+    globalizer: Any = None,
+    differentiator: Any = None,
 ) -> Solution:
     """Compute an equilibrium. Failure to converge is a status; bad input raises `GnepError`.
 
@@ -184,7 +209,9 @@ def solve(
     tol, max_iterations, time_limit: 1e-7, 1000 and none, unless configured. The time excludes building.
     callback: called with each `Iteration`; returning True stops the solve.
     verbose: print one line an iteration.
-    config: a TOML file or a mapping of settings. The arguments above override it.
+    config: a TOML file or a mapping of settings. The other arguments override it.
+    lcp, globalizer, differentiator: each a registered name, `(name, options)` or an instance. `lcp` may be a
+        list of these, to be tried in order. They fill in what an `Algorithm` object leaves at "auto".
     """
     return init(
         problem,
@@ -198,6 +225,9 @@ def solve(
         callback=callback,
         verbose=verbose,
         config=config,
+        lcp=lcp,
+        globalizer=globalizer,
+        differentiator=differentiator,
     ).solve()
 
 
@@ -207,6 +237,13 @@ def check_options(options: Iterable[str]) -> None:
     for option in options:
         if option not in accepted:
             raise unknown("option", option, accepted)
+
+
+def _shown(variational: Any) -> str:
+    if isinstance(variational, Mapping):
+        variational = {name: np.asarray(weight).tolist() for name, weight in variational.items()}
+    text = str(variational)
+    return text if len(text) <= _LONGEST_SETTING else f"{text[:_LONGEST_SETTING]} ..."
 
 
 def _log(row: Iteration) -> None:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kkt.point import Point
 from .._kkt.system import KKTSystem
+from .._loop import named
 from .._model.problem import Problem
 from .._types import Vector
-from . import named
 from .solution import Solution
 
 
@@ -31,14 +30,3 @@ def start_vector(system: KKTSystem, x0: Any) -> tuple[Vector, bool]:
     known = {name: value for name, value in x0.decisions.items() if name in system.model.players}
     x = system.model.joint_vector(known or x0.x)
     return system.clip(np.concatenate([x, named.multiplier_vector(system, x0.multipliers)])), True
-
-
-def first_point(system: KKTSystem, z: Vector) -> Point:
-    """The point at z, or a little inside the bounds if the model is undefined on them, as v log v is at 0."""
-    point = system.point(z)
-    if not point.finite:
-        for margin in (1e-2, 1e-5, 1.0):
-            inside = system.point(system.inside(z, margin))
-            if inside.finite:
-                return inside
-    return point

@@ -2,43 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._errors import GnepError
-from .._inputs import as_count, as_positive
-from .._kkt.point import Point
-from .._kkt.system import KKTSystem
-from .._lcp.chain import Chain
-from .._plugins.hooks import hookimpl
-from .._run.algorithm import Algorithm, Run, Step
-from .exact import exact_steps
-from .globalizer import Globalizer
-from .safeguards import safeguarded_steps, steps_from_saddle
-from .subproblem import Toolkit
+from ..plugin import Algorithm, GaveUp, KKTSystem, Parts, Point, Run, Step, as_count, as_positive
+from .exact import Steps, guarded_steps, plain_steps
+from .restarts import labelled
 
-if TYPE_CHECKING:
-    from .._files.config import Settings
-    from .._plugins.registry import Catalog
+_SAFEGUARDS = ("interior", "least_squares", "proximal", "restarts")
+_WITH_A_NAMED_SOLVER = ("interior", "proximal", "restarts")  # the others take steps that no LCP solver computes
 
 
 @dataclass(frozen=True)
 class SLCP(Algorithm):
     """Sequential linear complementarity: linearize the KKT conditions, solve that LCP, search along the step.
 
-    lcp, globalizer, differentiator: a registered name, `(name, options)`, or an instance.
-    safeguards: if False, only the subproblem and the globalizer are used, and their failure ends the solve.
+    lcp: the subproblem solver, as a registered name, `(name, options)` or an instance; or a list of these.
+    globalizer: the step rule, in the same forms.
+    differentiator: the source of derivatives, in the same forms.
+    safeguards: the algorithms that take over in turn when exact steps fail, in the same forms. True is the
+        default list. With False, the first failure of a subproblem or of the globalizer ends the solve.
     multiplier_start: the multipliers of a cold start; by default 0, or 1 if some cost is linear.
-    restarts, seed: how many random starts the safeguards may try last, and from which seed.
+    restarts: how many random starts the default safeguards may try last.
+    seed: of those starts.
     """
 
     lcp: Any = "auto"
     globalizer: Any = "auto"
     differentiator: Any = "auto"
-    safeguards: bool = True
+    safeguards: bool | Sequence[Any] = True
     multiplier_start: float | None = None
     restarts: int = 30
     seed: int = 0
@@ -46,51 +43,59 @@ class SLCP(Algorithm):
     def __post_init__(self) -> None:
         as_count(self.restarts, "restarts", 0)
         as_count(self.seed, "seed", 0)
-        if not isinstance(self.safeguards, bool):
-            raise GnepError(f"safeguards must be true or false, not {self.safeguards!r}")
+        if not isinstance(self.safeguards, bool | list | tuple):
+            raise GnepError(f"safeguards must be true or false, or a list of algorithms, not {self.safeguards!r}")
         if self.multiplier_start is not None:
             as_positive(self.multiplier_start, "multiplier_start", or_zero=True)
 
-    def iterate(self, run: Run) -> Iterator[Step]:
-        # Reached only when another algorithm delegates to this one; a solver looks the parts up once.
-        from .._files.config import Settings
-        from .._plugins.registry import catalog
-
-        return self._prepared(catalog(), run.system, Settings([])).iterate(run)
-
-    def _prepared(self, catalog: Catalog, system: KKTSystem, settings: Settings) -> Algorithm:
-        chain = Chain(catalog, settings.fill("lcp", self.lcp))
-        chain.check_size(system.size)
-        wanted = settings.fill("globalizer", self.globalizer)
-        return _PreparedSLCP(self, chain, catalog.create(Globalizer, wanted), catalog.label(Globalizer, wanted))
-
-
-@dataclass(frozen=True)
-class _PreparedSLCP(Algorithm):
-    settings: SLCP
-    chain: Chain
-    globalizer: Globalizer
-    globalizer_name: str
+    def choose_parts(self, parts: Parts) -> Parts:
+        parts = parts.using(self.lcp, self.globalizer)
+        for spec in () if isinstance(self.safeguards, bool) else self.safeguards:
+            parts.create(Algorithm, spec).choose_parts(parts)
+        return parts
 
     def iterate(self, run: Run) -> Iterator[Step]:
-        settings, start = self.settings, run.start
-        if settings.multiplier_start is not None and not run.warm:
-            multipliers = settings.multiplier_start * ~run.system.pricing.equality
-            start = run.system.point(np.concatenate([start.x, multipliers]))
-        elif not run.warm:
-            start = _with_curvature(run.system, start)
-        if not settings.safeguards:
-            return exact_steps(self._toolkit(run), start, guarded=False)
-        return safeguarded_steps(self._toolkit(run), start, settings.restarts, settings.seed)
+        run, system = self._with_own_parts(run), run.system
+        if run.warm:
+            start = run.start
+        elif self.multiplier_start is None:
+            start = _with_curvature(system, run.start)
+        else:
+            start = system.point(np.concatenate([run.start.x, self.multiplier_start * ~system.pricing.equality]))
+        run = run if start is run.start else replace(run, start=start)
+        return plain_steps(run) if self.safeguards is False else self._safeguarded(run)
 
-    def _escape(self, run: Run, count: int) -> Iterator[Step] | None:
-        settings = self.settings
-        if not settings.safeguards:
+    def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
+        if self.safeguards is False:
             return None
-        return steps_from_saddle(self._toolkit(run), run.start, count, settings.restarts, settings.seed)
+        run = self._with_own_parts(run)
+        phases: list[Iterator[Step] | None] = [guarded_steps(run, run.start) if count == 1 else None]
+        phases += [safeguard.leave_saddle(own, count) for safeguard, own in self._safeguards(run)]
+        return labelled("escape", itertools.chain.from_iterable(filter(None, phases)))
 
-    def _toolkit(self, run: Run) -> Toolkit:
-        return Toolkit(run.system, self.chain, self.globalizer, self.globalizer_name, run.checkpoint, run.memory)
+    def _with_own_parts(self, run: Run) -> Run:
+        """The core has called `choose_parts`, but an algorithm that hands over to this one need not have."""
+        parts = run.parts.using(self.lcp, self.globalizer)
+        return run if parts is run.parts else replace(run, parts=parts)
+
+    def _safeguarded(self, run: Run) -> Steps:
+        """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
+        first = yield from guarded_steps(run, run.start, opening=True)
+        if run.system.affine and run.is_infeasible():
+            return first  # with linear constraints, no other start can change that
+        for safeguard, own in self._safeguards(run):
+            yield from safeguard.iterate(own)
+        return GaveUp(f"{first.reason}, and no safeguard helped", first.subproblem_failed)
+
+    def _safeguards(self, run: Run) -> Iterator[tuple[Algorithm, Run]]:
+        specs = self.safeguards
+        if isinstance(specs, bool):
+            options = {"restarts": {"count": self.restarts, "seed": self.seed}}
+            names = _WITH_A_NAMED_SOLVER if run.parts.lcp_is_named else _SAFEGUARDS
+            specs = [(name, options.get(name, {})) for name in names if run.parts.offers(Algorithm, name)]
+        for spec in specs:
+            safeguard = run.parts.create(Algorithm, spec)
+            yield safeguard, replace(run, memory={}, parts=safeguard.choose_parts(run.parts))
 
 
 def _with_curvature(system: KKTSystem, start: Point) -> Point:
@@ -98,17 +103,7 @@ def _with_curvature(system: KKTSystem, start: Point) -> Point:
     pricing, n = system.pricing, system.variables
     if system.affine or pricing.equality.all():
         return start
-    if system.linearization(start).matrix.diagonal()[:n].all():
+    if system.linearize(start).M.diagonal()[:n].all():
         return start
     priced = system.point(np.concatenate([start.x, ~pricing.equality]))
     return priced if priced.finite else start
-
-
-def plain_slcp(lcp: Any = "auto", globalizer: Any = "halving", differentiator: Any = "auto") -> SLCP:
-    """The paper's Algorithm 1: merit (16), halving, zero multipliers at the start, and no safeguards."""
-    return SLCP(lcp, globalizer, differentiator, safeguards=False, multiplier_start=0.0)
-
-
-@hookimpl
-def gnepfw_algorithms() -> dict[str, Any]:
-    return {"slcp": SLCP, "slcp_plain": plain_slcp}

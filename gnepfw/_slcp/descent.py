@@ -2,20 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._kkt.point import Point
-from .._kkt.units import value_and_gaps
-from .._lcp.reformulation import damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
-from .._lcp.scaling import Scaling
-from .._run.algorithm import Step
-from .subproblem import Subproblem, Toolkit
+from .._kkt.units import natural_units, value_and_gaps
+from ..plugin import (
+    Algorithm,
+    Point,
+    Run,
+    Step,
+    Subproblem,
+    damped_least_squares,
+    fischer_burmeister,
+    fischer_burmeister_slopes,
+)
+from .exact import guarded_steps
 
 
-def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) -> Generator[Step, None, Point]:
-    """Levenberg-Marquardt steps until they gain little. Returns the last point."""
+@dataclass(frozen=True)
+class LeastSquares(Algorithm):
+    """Levenberg-Marquardt steps on the Fischer-Burmeister function until they gain little, then exact steps."""
+
+    def iterate(self, run: Run) -> Iterator[Step]:
+        system = run.system
+        unpriced = system.point(run.start.z * system.is_variable)
+        end = yield from descent_steps(
+            run, unpriced if unpriced.finite else run.start, natural_units(system, run.start)
+        )
+        yield from guarded_steps(run, end)
+
+
+def descent_steps(kit: Run, point: Point, scaling, most: int = 60) -> Generator[Step, None, Point]:
     system, size = kit.system, kit.system.size
     units = scaling.first(size)
 
@@ -25,7 +44,7 @@ def descent_steps(kit: Toolkit, point: Point, scaling: Scaling, most: int = 60) 
 
     merits, damping = [merit(point)], 1e-2
     while len(merits) <= most and (len(merits) < 8 or merits[-1] < 0.8 * merits[-8]):
-        lcp = Subproblem(kit, point, scaling).lcp
+        lcp = Subproblem(kit, point, units_of=scaling).lcp
         error = fischer_burmeister(lcp.q, -lcp.lower, lcp.upper)
         slopes = fischer_burmeister_slopes(lcp.q, -lcp.lower, lcp.upper)
         while True:

@@ -14,11 +14,12 @@ import numpy as np
 from .._kkt.bordered import pad
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
-from .._lcp.interface import LCPRequest, LCPStatus
+from .._kkt.units import natural_units
 from .._lcp.scaling import Scaling
-from .._run.algorithm import Step
+from .._parts.algorithm import Algorithm, Run, Step
+from .._parts.subproblem import Subproblem
 from .._types import Vector
-from .subproblem import Subproblem, Toolkit
+from .exact import guarded_steps
 
 _MOST_ITERATIONS = 120
 
@@ -29,7 +30,17 @@ class _Iterate(NamedTuple):
     upper_duals: Vector
 
 
-def interior_steps(kit: Toolkit, start: Point, scaling: Scaling, inner: int) -> Generator[Step, None, Point | None]:
+class Interior(Algorithm):
+    def iterate(self, run: Run):
+        for inner in (3, 1) if run.parts.has_inexact_solver else ():
+            s = Subproblem(run, run.start)
+            units = Scaling(s.rows, s.columns) if inner == 3 else natural_units(run.system, run.start)
+            near = yield from interior_steps(run, run.start, units, inner)
+            if near is not None:
+                yield from guarded_steps(run, near)
+
+
+def interior_steps(kit: Run, start: Point, scaling: Scaling, inner: int) -> Generator[Step, None, Point | None]:
     """Follow the central path from `start`. Returns a point close to a solution, or None."""
     system, size = kit.system, kit.system.size
     units = scaling.first(size)
@@ -39,17 +50,15 @@ def interior_steps(kit: Toolkit, start: Point, scaling: Scaling, inner: int) -> 
     merits = [_merit(system, iterate, units)]
     steps = inner
     for _ in range(_MOST_ITERATIONS):
-        subproblem = Subproblem(kit, iterate.point, scaling)
+        subproblem = Subproblem(kit, iterate.point, units_of=scaling)
         full = subproblem.lcp.size
         duals = (pad(iterate.lower_duals, full), pad(iterate.upper_duals, full))
-        request = LCPRequest(0.0, np.zeros(full), kit.checkpoint, False, steps, duals)
-        outcome = kit.checked(kit.chain.advance(subproblem.lcp, request))
-        if outcome.status not in (LCPStatus.INEXACT, LCPStatus.SOLVED) or outcome.duals is None:
+        if (advanced := subproblem.advance(steps, duals)) is None:
             return None
-        step, length = outcome.z[:size] * units.columns, 1.0
+        step, length = advanced[0].step, 1.0
         while True:
             lower, upper = (
-                old[:size] + length * (new - old)[:size] for old, new in zip(duals, outcome.duals, strict=True)
+                old[:size] + length * (new - old)[:size] for old, new in zip(duals, advanced[1], strict=True)
             )
             trial = _Iterate(system.point(system.clip(iterate.point.z + length * step)), lower, upper)
             merit = _merit(system, trial, units)
@@ -61,7 +70,7 @@ def interior_steps(kit: Toolkit, start: Point, scaling: Scaling, inner: int) -> 
         iterate = trial
         merits.append(merit)
         steps = inner if length == 1.0 else 1
-        yield Step(iterate.point, length, "interior", outcome.solver, outcome.iterations)
+        yield subproblem.step_to(iterate.point, length, "interior")
         if merit < 1e-7 * merits[0] or iterate.point.residual < 1e-3:
             return iterate.point
         if len(merits) > 15 and min(merits[-15:]) > 0.9 * min(merits[:-15]):

@@ -16,16 +16,25 @@ from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._kkt.units import value_and_gaps
 from .._lcp.reformulation import natural
-from .._run.algorithm import Step
+from .._parts.algorithm import Algorithm, Run, Step
+from .._parts.subproblem import Subproblem
 from .._types import Matrix, Vector
-from .subproblem import Subproblem, Toolkit, scaled_error
 
 # The multipliers' share of the weight. Constraints that give much make the flow swing, so they give only
 # when a step fails.
 _LEAST_GIVE = 1e-3
 
 
-def proximal_steps(kit: Toolkit, point: Point, most: int) -> Iterator[Step]:
+class Proximal(Algorithm):
+    def iterate(self, run: Run) -> Iterator[Step]:
+        alone = run.system.model.player_count == 1
+        return proximal_steps(run, run.start, min(100 + 10 * run.system.variables, 700) if alone else 40)
+
+    def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
+        return proximal_steps(run, run.start, 250) if count <= 4 else None
+
+
+def proximal_steps(kit: Run, point: Point, most: int) -> Iterator[Step]:
     system, weight, give = kit.system, 0.3, _LEAST_GIVE
     for _ in range(most):
         subproblem = Subproblem(kit, point)
@@ -47,7 +56,7 @@ def proximal_steps(kit: Toolkit, point: Point, most: int) -> Iterator[Step]:
             if weight > 1e8:
                 return
         point = trial
-        yield Step(point, 1.0, "regularized", subproblem.outcome.solver, subproblem.outcome.iterations)
+        yield subproblem.step_to(point, 1.0, "regularized")
         weight *= 0.1 if contraction < 0.1 else 0.4 if contraction < 0.5 else 1.0
         give = max(give / 10, _LEAST_GIVE)
         if np.abs(point.x).max() > 1e20:
@@ -58,14 +67,14 @@ def _contraction(system: KKTSystem, subproblem: Subproblem, trial: Point, weight
     """How much of the implicit step's own residual is left: little, if the linearization held."""
     if not trial.finite:
         return np.inf
-    value, above, below = value_and_gaps(system, trial, subproblem.units)
-    left = natural(value + weights * (trial.z - subproblem.point.z) / subproblem.units.columns, above, below)
-    return (float(np.linalg.norm(left)) + 1e-300) / (scaled_error(system, subproblem.point, subproblem.units) + 1e-300)
+    value, above, below = value_and_gaps(system, trial, subproblem._units)
+    left = natural(value + weights * (trial.z - subproblem.point.z) / subproblem._units.columns, above, below)
+    return (float(np.linalg.norm(left)) + 1e-300) / (subproblem.error(subproblem.point) + 1e-300)
 
 
 def _is_downhill(system: KKTSystem, subproblem: Subproblem, step: Vector, hessian: Matrix, weight: float) -> bool:
     """Whether the weight outweighs each player's negative curvature along its own step."""
-    n, (rows, columns) = system.variables, subproblem.units
+    n, (rows, columns) = system.variables, subproblem._units
     curvature = step[:n] * (hessian @ step[:n])
     added = (step * step * (0.5 * weight + 1e-9) / (rows * columns))[:n]
     return bool((np.bincount(system.model.owner, curvature + added) >= 0).all())

@@ -40,7 +40,7 @@ class Candidate:
 
     @cached_property
     def scaling(self) -> Scaling:
-        return balance(self._system, self.point, self._least)
+        return balance(self._system, self.point, self.linearization, self._least)
 
     @cached_property
     def lcp(self) -> LCP:

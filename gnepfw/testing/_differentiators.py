@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._kkt.bordered import condense, dense
-from .._kkt.differentiator import Derivatives, Differentiator
+from .._model.differentiator import Derivatives, Differentiator
 from .._model.game import Game
 from .._model.model import Model
 from .._plugins.registry import catalog

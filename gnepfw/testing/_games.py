@@ -11,12 +11,12 @@ import numpy as np
 from .. import library
 from .._model.game import Game
 from .._model.problem import Problem
+from .._parts.algorithm import Algorithm
+from .._parts.globalizer import Globalizer
 from .._plugins.registry import catalog
-from .._run.algorithm import Algorithm
 from .._run.solver import solve
-from .._run.status import Status
 from .._slcp.algorithm import SLCP
-from .._slcp.globalizer import Globalizer
+from .._status import Status
 from ._suite import require, run_checks
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._lcp.interface import LCP, LCPRequest, LCPResult, LCPSolver, LCPStatus
+from .._lcp.interface import LCP, LCPRequest, LCPResult, LCPStatus
+from .._parts.lcp_solver import LCPSolver
 from .._plugins.registry import catalog
 from .._types import Vector
 from ._suite import require, run_checks

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._clock import Clock, TimeUp
 from .._errors import GnepError
 from .._inputs import as_array, as_box, as_matrix, as_positive
+from .._lcp.interface import LCP, LCPRequest, LCPStatus
+from .._lcp.scaling import Scaling, equilibrate
+from .._parts.chain import Chain, Outcome
 from .._plugins.registry import catalog
-from .._run.clock import Clock, TimeUp
 from .._types import Vector
-from .chain import Chain, Outcome
-from .interface import LCP, LCPRequest, LCPStatus
-from .scaling import Scaling, equilibrate
 
 _MESSAGES = {
     LCPStatus.SOLVED: "solved",
@@ -79,7 +79,7 @@ def solve_lcp(
 
 
 def _solve(chain: Chain, lcp: LCP, start: Vector, tol: float, clock: Clock) -> Outcome:
-    balanced = equilibrate(lcp)
+    balanced = chain.fitting(equilibrate(lcp), lcp)
     magnitudes = abs(lcp.M)
     failures = []
     # Balancing nearly always helps, but the given units deserve a try when it does not.

@@ -11,12 +11,12 @@ from .._errors import listing
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._response.search import NEARBY_STARTS, respond
+from .._status import Status
 from .._verdict.prices import runaway_price
 from .conflicts import find_conflict
 from .kinks import find_kink
 from .named import condition_name
 from .rays import find_endless_ray
-from .status import Failure, Status
 
 _MOST_PLAYERS = 20  # with the largest errors: the cause of a failure is among them
 _CONTENT = 1e-4  # of the largest error: rivals below this are where they want to be
@@ -28,6 +28,11 @@ _NEAR_SOLUTION = 1e-5  # a residual below which the iterates were following some
 _CREEPING, _WANDERING = 1e-3, 1e2  # of the runaway size: enough with such a residual, and needed of a mere iterate
 _LEADING = 1e-2  # of the largest decision: those that are named with it
 _NUMPY_REMEDY = "start where it is defined, or add bounds that keep the variables there"
+
+
+class Failure(NamedTuple):
+    status: Status
+    message: str
 
 
 class Evidence(NamedTuple):

@@ -9,31 +9,38 @@ from typing import Any
 
 import numpy as np
 
+from .._clock import Clock, TimeUp
 from .._errors import GnepError, PluginError
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem
 from .._model.readers import check_readers
+from .._parts.algorithm import Algorithm, GaveUp, Run, Step
+from .._parts.parts import Parts
+from .._status import Iteration, Stats, Status
 from .._types import Vector
 from .._verdict.agreement import require_agreement
 from .._verdict.judge import Judge
 from .._verdict.minimum import Finding, check_minimum
 from .._verdict.nudge import Nudge
 from .._verdict.prices import runaway_price
-from .algorithm import Algorithm, Run, Step
-from .clock import Clock, TimeUp
-from .explain import Evidence, explain_failure, explain_undefined, worst_condition
-from .solution import Origin, Solution
-from .starting import first_point
-from .status import Failure, Iteration, Stats, Status
+from .conflicts import Conflict, find_conflict
+from .explain import Evidence, Failure, explain_failure, explain_undefined, worst_condition
+from .record import Origin
 
 _KEEP_X_UP_TO = 10_000  # variables, so that a long history stays within 80 MB
 _MOST_ESCAPES = 8  # the first four try ever slower descents, and the others new random starts
 _NEARLY_EXACT = 1e-12  # of the first residual: about what rounding leaves
+_INSIDE_MARGINS = (1e-2, 1e-5, 1.0)  # a little, then less for a narrow domain, then more for a wide gap
 _LONG_RUN = 100  # iterations after which the limit is no longer the news, but why it was reached
 
 
 @dataclass(frozen=True)
-class Limits:
+class Setup:
+    """What all solves of one built game share."""
+
+    algorithm: Algorithm
+    parts: Parts
+    observers: list[Callable[[Iteration], Any]]
     tol: float
     max_iterations: int
     time_limit: float | None
@@ -42,22 +49,14 @@ class Limits:
 class Attempt:
     """Call `advance` until `status` is no longer RUNNING. The caller silences NumPy's warnings."""
 
-    def __init__(
-        self,
-        system: KKTSystem,
-        algorithm: Algorithm,
-        z: Vector,
-        warm: bool,
-        memory: dict[str, Any],
-        limits: Limits,
-        observers: list[Callable[[Iteration], Any]],
-    ) -> None:
+    def __init__(self, system: KKTSystem, setup: Setup, z: Vector, warm: bool, memory: dict[str, Any]) -> None:
         self.system = system
-        self.clock = Clock(limits.time_limit)
+        self.clock = Clock(setup.time_limit)
         self.status, self._message = Status.RUNNING, "the solve has not finished"
         self.history: list[Iteration] = []
         self.memory = memory
-        self._algorithm, self._limits, self._observers, self._warm = algorithm, limits, observers, warm
+        self._setup, self._warm = setup, warm
+        self._conflict: Conflict | None = None
         self._steps: Iterator[Step] | None = None
         self._guarantee: str | None = None
         self._refusals: list[tuple[Point, Failure]] = []  # KKT points at which some player is not at a minimum
@@ -74,7 +73,7 @@ class Attempt:
             if self.status is Status.RUNNING:
                 self._iterate()
         except TimeUp:
-            seconds = self._limits.time_limit
+            seconds = self._setup.time_limit
             self._stop(Status.TIME_LIMIT, f"the time limit of {seconds:g} s was reached; raise time_limit")
         except PluginError as error:
             self._stop(Status.PLUGIN_ERROR, f"{error}; choose another, or report this to its author")
@@ -85,7 +84,10 @@ class Attempt:
             self._best = self._last if self.history else None
             self._stop(Status.STOPPED, "the solve was interrupted; solve again from this point to go on")
 
-    def solution(self, build_time: float) -> Solution:
+    def facts(
+        self, build_time: float
+    ) -> tuple[Origin, Status, str, float, bool | None, list[Iteration], Stats, str | None]:
+        """The arguments of a `Record` of where things stand."""
         system, message = self.system, self._message
         if self._certified is not None:
             origin, residual = self._certified
@@ -98,19 +100,19 @@ class Attempt:
         stats = Stats(*counts, lcp_iterations, build_time, self.clock.elapsed, system.derivative_time)
         second_order = False if self.status is Status.SADDLE else self._guarantee in ("global", "local") or None
         history = self.history.copy()
-        return Solution(origin, self.status, message, residual, second_order, history, stats, self._guarantee)
+        return origin, self.status, message, residual, second_order, history, stats, self._guarantee
 
     def _begin(self) -> None:
-        self._last = self._best = self._start = self._farthest = first_point(self.system, self.z)
-        self._judge = Judge(self.system, self._start, self._limits.tol)
+        self._last = self._best = self._start = self._farthest = _first_point(self.system, self.z)
+        self._judge = Judge(self.system, self._start, self._setup.tol)
         if self._start.finite:
             self._record(Step(self._start, 0.0, "start"))
         else:
             self._stop(Status.UNDEFINED, explain_undefined(self.system, self._start))
 
     def _iterate(self) -> None:
-        if len(self.history) > self._limits.max_iterations:
-            count = self._limits.max_iterations
+        if len(self.history) > self._setup.max_iterations:
+            count = self._setup.max_iterations
             self._give_up(
                 Status.ITERATION_LIMIT,
                 f"the limit of {count} iterations was reached; raise max_iterations, or start elsewhere",
@@ -120,16 +122,17 @@ class Attempt:
         self.clock.check()
         try:
             if self._steps is None:
-                self._steps = iter(self._algorithm.iterate(self._run(self._start, self._warm)))
+                self._steps = iter(self._setup.algorithm.iterate(self._run(self._start, self._warm)))
             step = next(self._steps)
             if not isinstance(step, Step) or getattr(step.point, "_system", None) is not self.system:
                 raise TypeError("an algorithm must yield Step(system.point(z))")
         except StopIteration as end:
-            reason = end.value if isinstance(end.value, Failure) else Failure(Status.STALLED, "no step makes progress")
-            if reason.status is Status.INFEASIBLE:
-                self._stop(*reason)
+            reason, of_subproblem = end.value if isinstance(end.value, GaveUp) else GaveUp("no step makes progress")
+            if self._conflict is not None and self._conflict.is_certified:
+                self._stop(Status.INFEASIBLE, self._conflict.message)
             else:
-                self._give_up(reason.status, f"{reason.message}; try another start, or other solver settings")
+                status = Status.SUBPROBLEM_FAILED if of_subproblem else Status.STALLED
+                self._give_up(status, f"{reason}; try another start, or other solver settings")
         except (GnepError, MemoryError):
             raise
         except Exception as error:
@@ -148,10 +151,10 @@ class Attempt:
             self._farthest, self._reach = point, x.dot(x)
         row = Iteration(len(self.history), point.residual, *step[1:], x.copy())
         self.history.append(row)
-        wishes = [observer(row) for observer in self._observers if row.iteration]
+        wishes = [observer(row) for observer in self._setup.observers if row.iteration]
         if self.system.variables > _KEEP_X_UP_TO:
             row.x = None
-        if self._judge.residual(point) <= self._limits.tol:
+        if self._judge.residual(point) <= self._setup.tol:
             self._certify(point.z)
         if self.status is Status.RUNNING and any(wish is True or wish is np.True_ for wish in wishes):
             self._stop(Status.STOPPED, "the callback asked to stop")
@@ -170,7 +173,7 @@ class Attempt:
         if not system.affine and nudged.is_wild.any() and runaway_price(system, point):
             return
         require_agreement(system, answer, nudged, origin.costs, origin.rows)
-        finding = check_minimum(system, answer, nudged, self._limits.tol, self.clock.check)
+        finding = check_minimum(system, answer, nudged, self._setup.tol, self.clock.check)
         if finding.guarantee is None:
             self._escape(point, finding)
         else:
@@ -192,13 +195,15 @@ class Attempt:
                 "problem, or on a flat stretch, and can gain by moving, so this is no equilibrium; start elsewhere",
             )
         self._refusals.append((point, failure))
-        self._steps = self._algorithm._escape(self._run(finding.better or self._start, True), len(self._refusals))
+        self._steps = self._setup.algorithm.leave_saddle(
+            self._run(finding.better or self._start, True), len(self._refusals)
+        )
         if self._steps is None or len(self._refusals) > _MOST_ESCAPES:
             self._give_up(*failure)
 
     def _success_message(self, point: Point, note: str) -> str:
-        message = f"the KKT conditions hold to {self._limits.tol:g}"
-        if point.residual > self._limits.tol:
+        message = f"the KKT conditions hold to {self._setup.tol:g}"
+        if point.residual > self._setup.tol:
             message += f", apart from rounding error of up to {point.residual:.1e} in very large terms"
         return f"{message}; {note}" if note else message
 
@@ -206,7 +211,7 @@ class Attempt:
         best = self._best or self._start
         if self._refusals:
             best, (status, message) = self._refusals[0]
-        elif best.residual <= self._limits.tol:
+        elif best.residual <= self._setup.tol:
             message += f". The residual reached {best.residual:.1e}, but the next Newton step is not negligible"
         elif best.residual < _NEARLY_EXACT * self._start.residual:
             message += f". The residual reached {best.residual:.1e}, so tol may be too tight for this game"
@@ -224,12 +229,27 @@ class Attempt:
         self.system.latest = None  # a solution keeps the system alive, and need not keep a Jacobian
 
     def _run(self, start: Point, warm: bool) -> Run:
-        return Run(self.system, start, warm, self.memory, self.clock.check)
+        return Run(self.system, start, warm, self.memory, self.clock.check, self._setup.parts, self._is_infeasible)
+
+    def _is_infeasible(self) -> bool:
+        self._conflict = find_conflict(self.system, [self._best or self._start], self.clock.check)
+        return self._conflict is not None and self._conflict.is_certified
 
     def _origin(self, point: Point) -> Origin:
         model = self.system.model
         scope = model.scope(point.x, self.system.parameters)
         return Origin(self.system, point, model.costs(scope), model.rows(scope), model.reported(scope))
+
+
+def _first_point(system: KKTSystem, z: Vector) -> Point:
+    """The point at z, or a little inside the bounds if the model is undefined on them, as v log v is at 0."""
+    point = system.point(z)
+    if not point.finite:
+        for margin in _INSIDE_MARGINS:
+            inside = system.point(system.inside(z, margin))
+            if inside.finite:
+                return inside
+    return point
 
 
 def _afresh(system: KKTSystem, z: Vector) -> Point:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from .._kkt.differentiator import Differentiator
-    from .._lcp.interface import LCPSolver
-    from .._run.algorithm import Algorithm
-    from .._slcp.globalizer import Globalizer
+    from .._model.differentiator import Differentiator
+    from .algorithm import Algorithm
+    from .globalizer import Globalizer
+    from .lcp_solver import LCPSolver
 
 # A plugin states the version that it was written for as GNEPFW_INTERFACE; without it, 1 is assumed.
 INTERFACE_VERSION = 1

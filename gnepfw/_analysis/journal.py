@@ -11,14 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from .._errors import GnepError, warn
+from .._files.solutions import FORMAT, from_dict, parse_json
+from .._files.tables import plain
+from .._files.text import cannot_write, require_ordinary_file
 from .._model.evidence import changed_data, changed_function, digest, fixed_data, values_around
 from .._model.model import Model
 from .._run.solution import Solution
-from .._run.status import Status
+from .._status import Status
 from .._types import Vector
-from .solutions import FORMAT, from_dict, parse_json
-from .tables import plain
-from .text import cannot_write, require_ordinary_file
 
 _KIND = "gnepfw sweep"
 _UNFINISHED = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.STOPPED, Status.PLUGIN_ERROR)
@@ -140,7 +140,7 @@ class Journal:
             if number > 1 and line.strip():
                 where = f"{self._path}, line {number}"
                 data = parse_json(line.decode(errors="replace"), where)
-                solution = from_dict(data, where)
+                solution = from_dict(Solution, data, where)
                 if solution.status not in _UNFINISHED:
                     key = (self._model.parameter_vector(solution.parameters) + 0.0).tobytes()
                     self._known[key] = solution, data.get("evidence")

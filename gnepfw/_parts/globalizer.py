@@ -54,12 +54,18 @@ class Search:
         step, target, predicted = direction or self.direction
         system, point = self.system, self.point
         trial = system.point(target if length == 1.0 else system.clip(point.z + length * step))
-        trial.bound_multipliers = predicted[: system.variables]
-        if length != 1.0:
-            before = 0.0 if point.bound_multipliers is None else point.bound_multipliers
-            trial.bound_multipliers = before + length * (trial.bound_multipliers - before)
+        trial.bound_multipliers = self._bound_multipliers(length, predicted)
         self._lengths[trial] = length
         return trial
+
+    def predicted(self, length: float = 1.0, direction: Direction | None = None) -> Point:
+        """What the subproblem expects of `trial`, without an evaluation. Any merit can be taken of it; `costs` are NaN."""
+        step, target, predicted = direction or self.direction
+        system, point = self.system, self.point
+        z = target if length == 1.0 else system.clip(point.z + length * step)
+        expected = Point(system, z, point.value + length * (predicted - point.value), point.costs)
+        expected.costs, expected.bound_multipliers = point.costs * np.nan, self._bound_multipliers(length, predicted)
+        return expected
 
     def resolve(self, regularization: float) -> Direction | None:
         """The direction with that much added to the balanced subproblem's diagonal; None on failure.
@@ -80,6 +86,10 @@ class Search:
     def norm(self, direction: Direction) -> float:
         """The length of a direction in balanced units."""
         return float(np.linalg.norm(direction.step / self._scaling.columns))
+
+    def _bound_multipliers(self, length: float, predicted: Vector) -> Vector:
+        after, before = predicted[: self.system.variables], self.point.bound_multipliers
+        return after if length == 1.0 else length * after + (0.0 if before is None else (1 - length) * before)
 
 
 class Globalizer(ABC):
