@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import sys
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,25 +12,41 @@ import numpy as np
 from .._errors import GnepError
 from .._types import Function
 from .problem import Constraint
-from .scope import FunctionError, Scope
+from .scope import CALLERS, Caller, FunctionError, Scope
 
 if TYPE_CHECKING:
     from .model import Model, PlayerBlock
 
 
+class _OtherLibrary(Exception):
+    """A function is not written for NumPy, so the shapes must be learned again through this caller."""
+
+    def __init__(self, caller: Caller) -> None:
+        self.caller = caller
+
+
 def learn_shapes(model: Model, constraints: tuple[Constraint, ...]) -> list[tuple[int, ...]]:
     """Call every function once, at the first point where none raises, and check what it returns."""
+    try:
+        return _learn_shapes(model, constraints)
+    except _OtherLibrary as found:
+        CALLERS[model] = found.caller
+    return _learn_shapes(model, constraints)
+
+
+def _learn_shapes(model: Model, constraints: tuple[Constraint, ...]) -> list[tuple[int, ...]]:
     failures = []
     for point in (*model.probes(), model.start):
         scope = model.scope(point, model.parameters)
         try:
             with np.errstate(all="ignore"):
                 for name in model.quantities:
-                    _shape(scope[name], f"quantity {name!r}")
+                    _shape(_noticed(model, scope[name]), f"quantity {name!r}")
                 for block in model.players.values():
-                    _check_objective(scope.call(block.player.objective, block.label), block)
-                return [_constraint_shape(scope, constraint) for constraint in constraints]
+                    _check_objective(_noticed(model, scope.call(block.player.objective, block.label)), block)
+                return [_constraint_shape(model, scope, constraint) for constraint in constraints]
         except FunctionError as error:
+            _noticed(model, error)
             if not outside_domain(error):
                 raise
             failures.append(error)
@@ -53,6 +72,27 @@ def numbers(scope: Scope, function: Function, what: str) -> Any:
     return np.nan if array.dtype.kind == "c" else array
 
 
+def _noticed(model: Model, outcome: Any) -> Any:
+    """Pass on what a function returned or raised, unless it belongs to another array library."""
+    if model in CALLERS or isinstance(outcome, float | np.ndarray):
+        return outcome
+    for entry in _array_libraries():
+        if entry.name not in sys.modules:  # then no function uses it, and importing it would be slow
+            continue
+        try:
+            kind: type[Caller] = entry.load()
+        except Exception:
+            continue  # A broken plugin must stop no other. Naming its differentiator gives the error.
+        if kind.recognizes(outcome):
+            raise _OtherLibrary(kind())
+    return outcome
+
+
+@functools.cache
+def _array_libraries() -> metadata.EntryPoints:
+    return metadata.entry_points(group="gnepfw_arrays")
+
+
 def _shape(value: Any, what: str) -> tuple[int, ...]:
     if isinstance(value, float):
         return ()
@@ -75,9 +115,9 @@ def _check_objective(value: Any, block: PlayerBlock) -> None:
         raise GnepError(f"{block.label} returned shape {shape}, but must return {wanted}; {hint}")
 
 
-def _constraint_shape(scope: Scope, constraint: Constraint) -> tuple[int, ...]:
+def _constraint_shape(model: Model, scope: Scope, constraint: Constraint) -> tuple[int, ...]:
     what = f"constraint {constraint.name!r}"
-    value = scope.call(constraint.function, what)
+    value = _noticed(model, scope.call(constraint.function, what))
     shape = _shape(value, what)
     if np.asarray(value).dtype == bool:
         raise GnepError(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,17 +19,35 @@ class FunctionError(GnepError):
     """A user's function failed. The message names it, and `__cause__` is what it raised."""
 
 
+class Caller(Protocol):
+    """Runs one model's functions, some of which are written for an array library other than NumPy.
+
+    A plugin offers the class in the entry point group `gnepfw_arrays`, under the library's module name.
+    """
+
+    @staticmethod
+    def recognizes(outcome: object) -> bool:
+        """Whether what a function returned or raised, given NumPy arrays, shows that it is for this library."""
+
+    def call(self, model: Model, function: Function, scope: Scope, parameters: Any) -> Any:
+        """In place of `function(scope)`. Where `scope.all` is a float64 array, the result is NumPy's."""
+
+
+CALLERS: WeakKeyDictionary[Model, Caller] = WeakKeyDictionary()  # of the few models that need one
+
+
 class Scope:
     """Gives `x[name]` and `x.all` at one point, computing each defined quantity once.
 
     The two vectors may be numbers or a differentiator's symbols: they are only indexed and reshaped.
     """
 
-    __slots__ = ("_model", "_parameters", "_pending", "_quantities", "_values", "all")
+    __slots__ = ("_caller", "_model", "_parameters", "_pending", "_quantities", "_values", "all")
 
     def __init__(self, model: Model, x: Any, parameters: Any, quantities: Mapping[str, Function]) -> None:
         self.all = x
         self._model = model
+        self._caller = CALLERS.get(model)
         self._quantities = quantities
         self._parameters = parameters
         self._values: dict[str, Any] = {}
@@ -58,7 +77,9 @@ class Scope:
     def call(self, function: Function, what: str) -> Any:
         """Run one of the model's functions, naming it in any error."""
         try:
-            return function(self)
+            if self._caller is None:
+                return function(self)
+            return self._caller.call(self._model, function, self, self._parameters)
         except (FunctionError, MemoryError):
             raise
         except GnepError as error:
