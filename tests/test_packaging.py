@@ -11,7 +11,8 @@ import pytest
 from helpers import A1_EQUILIBRIUM, ROOT
 
 pytestmark = pytest.mark.packaging
-PLUGINS = sorted(path.name for path in (ROOT / "plugins").iterdir())
+SEPARATE = {"ad_jax"}  # not in the root wheel
+PLUGINS = sorted({path.name for path in (ROOT / "plugins").iterdir()} - SEPARATE)
 KINDS = ["lcp", "globalizer", "differentiator", "algorithm"]
 
 
@@ -68,6 +69,16 @@ def test_each_plugin_replaces_its_bundled_copy_until_it_is_removed(environment):
     assert environment.solves_a1()
     environment.pip("uninstall", "--yes", *names.values())
     assert environment.origins() == dict.fromkeys(PLUGINS, "bundled")
+
+
+def test_jax_plugin_is_installed_separately_and_needs_jax_only_when_used(environment):
+    environment.pip("install", "--no-index", "--no-deps", environment.wheel(ROOT / "plugins" / "ad_jax"))
+    assert environment.origins()["ad_jax"] == "gnepfw-ad-jax"
+    assert environment.solves_a1()
+    (environment.folder / "with_jax.toml").write_text('differentiator = "jax"\n')
+    with pytest.raises(AssertionError, match="No module named 'jax'"):
+        environment.gnepfw("solve", "A1", "--config", "with_jax.toml")
+    environment.pip("uninstall", "--yes", "gnepfw-ad-jax")
 
 
 @pytest.mark.parametrize("kind", KINDS)
