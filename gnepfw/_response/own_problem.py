@@ -15,6 +15,7 @@ from .._types import Indices, Mask, Vector
 SMALLEST_SIZE = 1e-2
 _ZERO = 1e-6  # a value below this share of an ordinary one is what a solver leaves of zero
 NEARBY = 0.3  # in sizes: far enough to show how a function varies, and too short to reach a pole at zero
+_MOST_BORROWED = 10.0  # times a variable's own size: its player's others may be in quite different units
 _FEASIBLE = 3e-8  # in sizes: how far outside a constraint a search that has converged may still end
 _ROUNDING = 1e-13  # of a value: the rounding error of a sum of some hundred terms
 _ERROR_IN_TOLS = 10  # a point that is right to `tol` must pass with room to spare
@@ -142,13 +143,15 @@ class OwnProblem:
 
     def _explained(self, move: Vector, error: float) -> float:
         """How much the gain changes when the rivals, and both ends of the move, shift by a relative error."""
-        most = error * self._sizes_with(move)
-        negligible = (move - self.here).clip(-most, most)
+        # At the far end, a move that has constraints may also break them a little.
+        far = error * sizes_of(move, self.upper - self.lower, self._unit)
+        far += _ERROR_IN_TOLS * _FEASIBLE * self.sizes * bool(self.blocks)
+        negligible = [(move - self.here).clip(-most, most) for most in (error * self.sizes, far)]
         gains = []
         for salt in range(_PROBES):
             x = self._shifted_rivals(error, salt)
             shares = np.random.default_rng(salt).random((2, len(move))) if salt else np.array([1.0, 0.0])
-            ends = (self.here + shares[0] * negligible, move - shares[1] * negligible)
+            ends = (self.here + shares[0] * negligible[0], move - shares[1] * negligible[1])
             gains.append(self._cost(ends[0], x) - self._cost(ends[1], x))
         return float(_largest_finite(np.array(gains) - (self.cost - self.best_cost)))
 
@@ -192,7 +195,8 @@ def sizes_of(x: Vector, widths: Vector, unit: float = 1.0) -> Vector:
 def reach_of(x: Vector, widths: Vector, offsets: Indices, unit: float = 1.0) -> Vector:
     """How far each variable can sensibly move: its own size, or a good part of its player's largest."""
     largest = np.maximum.reduceat(np.abs(x), offsets[:-1]).repeat(np.diff(offsets))
-    return _within(np.maximum(np.abs(x), np.where(largest > _ZERO * unit, NEARBY * largest, 1.0)), widths)
+    borrowed = np.minimum(NEARBY * largest, _MOST_BORROWED * np.maximum(np.abs(x), 1.0))
+    return _within(np.maximum(np.abs(x), np.where(largest > _ZERO * unit, borrowed, 1.0)), widths)
 
 
 def _within(sizes: Vector, widths: Vector) -> Vector:
