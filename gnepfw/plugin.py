@@ -10,6 +10,9 @@
 """
 
 from ._inputs import as_count, as_positive
+from ._kkt.own_view import OwnView
+from ._kkt.weights import common_units
+from ._response.search import best_response
 from ._kkt.point import Point
 from ._kkt.system import KKTSystem
 from ._lcp.interface import LCP, LCPRequest, LCPResult
@@ -27,6 +30,9 @@ from ._parts.subproblem import Subproblem
 
 __all__ = [
     "LCP",
+    "OwnView",
+    "best_response",
+    "common_units",
     "Algorithm",
     "Constraint",
     "Derivatives",

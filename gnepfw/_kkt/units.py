@@ -48,7 +48,7 @@ def natural_units(system: KKTSystem, start: Point) -> Scaling:
     units therefore only shifts the fit, and the scaled game stays the same.
     """
     model, pricing, n, size = system.model, system.pricing, system.variables, system.size
-    point = _ordinary_point(system, start)
+    point = ordinary_point(system, start)
     linearization = system.linearization(point)
     entries = sparse.coo_array(linearization.matrix)
     total = entries.shape[0]
@@ -94,7 +94,7 @@ def _fit_logarithms(*observations: tuple[Matrix, Vector, float]) -> Vector:
     return fit
 
 
-def _ordinary_point(system: KKTSystem, start: Point) -> Point:
+def ordinary_point(system: KKTSystem, start: Point) -> Point:
     """A point without multipliers, and if possible without the accidental zeros of a round start."""
     model, x = system.model, start.x
     shift = 0.1 * np.minimum(model.upper - model.lower, np.where(x != 0, np.abs(x), 1e-2)) * irregular(len(x))

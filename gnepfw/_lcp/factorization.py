@@ -12,6 +12,12 @@ from scipy.sparse.linalg import splu
 
 from .._types import Indices, Mask, Matrix, Vector
 
+# Callers balance their matrices, so that entries are about 1.
+_LEAST_PIVOTS = (0.0, 1e-6, 1e-4)  # two small pivots in a row lose the digits of both: 1e-6 leaves four
+_FEW_DIGITS = 1e-3  # the error of a test solve that callers can still refine away
+_REFINED, _MOST_REFINEMENTS = 1e-10, 6  # of the right-hand side; each step costs a tenth of a factorization or less
+_PIVOT_THRESHOLD = 0.01  # SuperLU's own advice for sparsity with stability
+
 
 class Solve(Protocol):
     def __call__(self, right: Vector, transposed: bool = False) -> Vector: ...
@@ -64,7 +70,7 @@ class _SparsePlan:
         self._rank = np.empty(size, np.intp)
         self._rank[self._order] = every
         keys, slots = np.unique(self._rank[columns] * size + self._rank[rows], return_inverse=True)
-        self._columns, self._rows = np.divmod(keys, size)
+        self._columns, self._rows = (part.astype(np.intc) for part in np.divmod(keys, size))
         self._entry_slots, self._diagonal_slots = slots[:-size], slots[-size:]
         self._starts = np.searchsorted(self._columns, np.arange(size + 1)).astype(np.intc)
 
@@ -81,23 +87,73 @@ class _SparsePlan:
             data[self._diagonal_slots[~free]] = 1.0
         if not np.isfinite(data).all():
             return None
-        arrays = (data, self._rows.astype(np.intc), self._starts.copy())
-        reordered = sparse.csc_array(arrays, shape=(size, size))
-        reordered.eliminate_zeros()
+        reordered = self._matrix(data)
         # SuperLU can crash the process on a matrix whose pattern alone makes it singular.
         if not data[self._diagonal_slots].all() and structural_rank(reordered) < size:
             return None
-        lu = _with_diagonal_pivots(reordered) or _with_row_pivots(reordered)
-        if lu is None:
+        inner = self._diagonal_pivots(reordered, data) or _with_row_pivots(reordered)
+        if inner is None:
             return None
 
         def solve(right: Vector, transposed: bool = False) -> Vector:
             if free is not None:
                 right = np.where(free, right, 0.0)
-            result: Vector = lu.solve(right[self._order], "T" if transposed else "N")[self._rank]
-            return result
+            return inner(right[self._order], transposed)[self._rank]
 
         return solve
+
+    def _matrix(self, data: Vector) -> Matrix:
+        size = len(self._order)
+        matrix = sparse.csc_array((data.copy(), self._rows.copy(), self._starts.copy()), shape=(size, size))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _diagonal_pivots(self, matrix: Matrix, data: Vector) -> Solve | None:
+        """Pivots off the diagonal would ruin the ordering, and can take a hundred times as long.
+
+        So take the diagonal however small it is. If too few digits survive, raise the small pivots, and let
+        a few Krylov steps make up the difference.
+        """
+        right = matrix @ np.linspace(1, 2, matrix.shape[0])
+        pivots = data[self._diagonal_slots]
+        for least in _LEAST_PIVOTS:
+            if least and not (np.abs(pivots) < least).any():
+                continue
+            data[self._diagonal_slots] = np.where(np.abs(pivots) < least, least, pivots)
+            try:
+                solve = _solver(diagonal_lu(self._matrix(data) if least else matrix, "NATURAL"))
+            except RuntimeError:
+                continue
+            solve = _refined(matrix, solve) if least else solve
+            if (np.abs(matrix @ solve(right) - right) <= _FEW_DIGITS * (1 + np.abs(right))).all():
+                return solve
+        return None
+
+
+def _solver(lu: Any) -> Solve:
+    return lambda right, transposed=False: lu.solve(right, "T" if transposed else "N")
+
+
+def _refined(matrix: Matrix, rough: Solve) -> Solve:
+    """The generalized conjugate residual method, with the factors of a nearby matrix as its preconditioner."""
+
+    def solve(right: Vector, transposed: bool = False) -> Vector:
+        operator, result, left = matrix.T if transposed else matrix, np.zeros(len(right)), right
+        enough, earlier = _REFINED * np.linalg.norm(right), list[tuple[Vector, Vector]]()
+        while len(earlier) < _MOST_REFINEMENTS and np.linalg.norm(left) > enough:
+            step = rough(left, transposed)
+            effect = operator @ step
+            for other_step, other_effect in earlier:
+                share = effect @ other_effect
+                step, effect = step - share * other_step, effect - share * other_effect
+            if not (length := np.linalg.norm(effect)) > 0:
+                break
+            earlier.append((step / length, effect / length))
+            share = left @ earlier[-1][1]
+            result, left = result + share * earlier[-1][0], left - share * earlier[-1][1]
+        return result
+
+    return solve
 
 
 def diagonal_lu(matrix: Matrix, ordering: str) -> Any:
@@ -117,21 +173,9 @@ def _superlu(matrix: Matrix, ordering: str, **options: Any) -> Any:
         raise
 
 
-def _with_diagonal_pivots(matrix: Matrix) -> Any:
-    """Pivots off the diagonal would ruin the ordering, and callers refine their solutions. So take the
-    diagonal however small it is, and only test that a few digits survive."""
+def _with_row_pivots(matrix: Matrix) -> Solve | None:
     try:
-        lu = diagonal_lu(matrix, "NATURAL")
-    except RuntimeError:
-        return None
-    right = matrix @ np.linspace(1, 2, matrix.shape[0])
-    error = np.abs(matrix @ lu.solve(right) - right)
-    return lu if (error <= 1e-3 * (1 + np.abs(right))).all() else None
-
-
-def _with_row_pivots(matrix: Matrix) -> Any:
-    try:
-        return _superlu(matrix, "COLAMD", diag_pivot_thresh=0.01)
+        return _solver(_superlu(matrix, "COLAMD", diag_pivot_thresh=_PIVOT_THRESHOLD))
     except RuntimeError:
         return None
 

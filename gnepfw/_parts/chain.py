@@ -71,10 +71,12 @@ class Chain:
         common = np.exp(np.log(scaling.columns / alike).mean())
         return Scaling(alike / common, alike * common)
 
-    def solve(self, lcp: LCP, request: LCPRequest) -> Outcome:
+    def solve(self, lcp: LCP, request: LCPRequest, only_fast: bool = False) -> Outcome:
         """The first solution found, or else the failure that came closest."""
         failures, is_spent = [], False
-        for name in self._ranked(lcp):
+        ranked = self._ranked(lcp)
+        fast = [rank for rank, name in enumerate(ranked, 1) if self._solvers[name].fails_fast] if only_fast else []
+        for name in ranked[: max(fast, default=None)]:
             solver = self._solvers[name]
             if is_spent and not solver.fails_fast:
                 continue

@@ -65,12 +65,18 @@ class Subproblem:
         self._method = "newton"
 
     def solve(
-        self, regularization: Vector | float = 0.0, *, thorough: bool = False, or_nearest: bool = False
+        self,
+        regularization: Vector | float = 0.0,
+        *,
+        thorough: bool = False,
+        or_nearest: bool = False,
+        only_fast: bool = False,
     ) -> Direction | None:
         """The step, or None if no solver finds it.
 
         regularization: added to the balanced diagonal. It shortens the step, and lets it break the constraints.
         thorough: whether the solvers should try everything, or give up early.
+        only_fast: stop after the last solver that declares `fails_fast`.
         or_nearest: after a failure, return the best point that a solver reached.
         """
         lcp, chain = self.lcp, self._run.parts._chain
@@ -83,7 +89,9 @@ class Subproblem:
             lcp = replace(lcp, M=lcp.M + added)
         accuracy = _FULL_ACCURACY if chain.is_alone or self._run.system.affine else _ACCURACY
         tol = min(max(accuracy * distance, _ROUNDING), _LEAST_PROGRESS * distance) + _TINY
-        outcome = self._keep(chain.solve(lcp, LCPRequest(tol, np.zeros(lcp.size), self._run.checkpoint, thorough)))
+        outcome = self._keep(
+            chain.solve(lcp, LCPRequest(tol, np.zeros(lcp.size), self._run.checkpoint, thorough), only_fast)
+        )
         return self._direction(outcome.z) if outcome.status is LCPStatus.SOLVED or or_nearest else None
 
     def advance(

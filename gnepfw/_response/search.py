@@ -22,6 +22,7 @@ LARGEST_WITHOUT_DERIVATIVES = 500  # SLSQP takes cubic time: minutes, beyond thi
 _LARGEST_FOR_FALLBACK = 150  # and seconds, up to this
 _LARGEST_AT_KINKS = 40  # for COBYQA, whose models take a quadratic number of evaluations
 NEARBY_STARTS = (0.0, 0.05)  # in reaches: x, and beside it, since a saddle holds a search that starts on it
+_AS_GOOD = 1e-4  # of what is at stake: a response that exact steps will finish needs no more
 # How far inside the bounds an interior search starts: far enough to move freely, or else so near that it stays.
 WIDE, _NARROW = 1e-2, 1e-5
 
@@ -104,3 +105,14 @@ def respond(
         search.descend(start)
     problem.offer_corners()
     return problem
+
+
+def best_response(system: KKTSystem, x: Vector, player: int, checkpoint: Callable[[], None]) -> Vector:
+    """The joint vector after one player has moved to a local minimum of its own problem, or as far as it could."""
+    problem = OwnProblem(system.model, system.parameters, x, player)
+    responder = Responder(problem, system, checkpoint)
+    if responder.is_able:
+        responder.examine(responder.starts(NEARBY_STARTS, np.random.default_rng(player)), _AS_GOOD)
+    x = x.copy()
+    x[problem.own] = problem.here if problem.best is None else problem.best
+    return x

@@ -14,8 +14,8 @@ from ..plugin import Algorithm, GaveUp, KKTSystem, Parts, Point, Run, Step, as_c
 from .exact import Steps, guarded_steps, plain_steps
 from .restarts import labelled
 
-_SAFEGUARDS = ("interior", "least_squares", "proximal", "restarts")
-_WITH_A_NAMED_SOLVER = ("interior", "proximal", "restarts")  # the others take steps that no LCP solver computes
+_SAFEGUARDS = ("interior", "best_responses", "least_squares", "proximal", "restarts")
+_WITH_A_NAMED_SOLVER = ("proximal", "restarts")  # the others take steps that no LCP solver computes
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ class SLCP(Algorithm):
         if self.safeguards is False:
             return None
         run = self._with_own_parts(run)
-        phases: list[Iterator[Step] | None] = [guarded_steps(run, run.start) if count == 1 else None]
+        phases: list[Iterator[Step] | None] = [
+            guarded_steps(run, run.start, quick=self.safeguards is True) if count == 1 else None
+        ]
         phases += [safeguard.leave_saddle(own, count) for safeguard, own in self._safeguards(run)]
         return labelled("escape", itertools.chain.from_iterable(filter(None, phases)))
 
@@ -80,7 +82,7 @@ class SLCP(Algorithm):
 
     def _safeguarded(self, run: Run) -> Steps:
         """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
-        first = yield from guarded_steps(run, run.start, opening=True)
+        first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True)
         if run.system.affine and run.is_infeasible():
             return first  # with linear constraints, no other start can change that
         for safeguard, own in self._safeguards(run):

@@ -11,12 +11,19 @@ from .descent import LeastSquares
 from .interior import Interior
 from .plain import plain_slcp
 from .proximal import Proximal
+from .responses import BestResponses
 from .restarts import Restarts
 
 
 @hookimpl
 def gnepfw_algorithms() -> dict[str, Any]:
-    safeguards = {"interior": Interior, "least_squares": LeastSquares, "proximal": Proximal, "restarts": Restarts}
+    safeguards = {
+        "interior": Interior,
+        "least_squares": LeastSquares,
+        "proximal": Proximal,
+        "best_responses": BestResponses,
+        "restarts": Restarts,
+    }
     return {"slcp": SLCP, "slcp_plain": plain_slcp, **safeguards}
 
 

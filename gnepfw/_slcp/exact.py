@@ -37,10 +37,12 @@ def plain_steps(run: Run) -> Steps:
         point = step.point
 
 
-def guarded_steps(run: Run, point: Point, *, opening: bool = False) -> Steps:
+def guarded_steps(run: Run, point: Point, *, opening: bool = False, quick: bool = False) -> Steps:
     """The same with chord steps and a watchdog, for when something else can take over.
 
     `opening` marks a solve's first phase, which may use the factors that the last solve left behind.
+    With `quick`, a sparse subproblem goes only to the solvers that fail fast, since a whole interior solve for
+    each step costs more than the interior phase does in all.
     """
     system, watchdog, memory = run.system, _Watchdog(point), dict[str, Any]()
     if opening and (chord := run.memory.get("chord")):
@@ -52,11 +54,11 @@ def guarded_steps(run: Run, point: Point, *, opening: bool = False) -> Steps:
     while True:
         run.memory.pop("chord", None)
         subproblem = Subproblem(run, point)
-        direction, thorough = subproblem.solve(thorough=thorough), False
+        hurried = quick and subproblem.lcp.is_sparse and not run.parts.lcp_is_named
+        direction, thorough = subproblem.solve(thorough=thorough and not hurried, only_fast=hurried), False
         if direction is None:
             failure = subproblem.failure()
-            # On a sparse system, a second try costs more than the whole interior path.
-            if not subproblem.lcp.is_sparse or run.parts.lcp_is_named:
+            if not hurried:
                 direction = subproblem.solve(_REGULARIZATION)
             if direction is None:
                 return failure

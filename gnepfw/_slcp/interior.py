@@ -1,101 +1,148 @@
-"""The inexact path: a few interior steps on each linearization, keeping every gap and multiplier positive.
+"""The interior phase: one step along the central path for each linearization.
 
-Exact solves can drive multipliers to zero, and with them all the curvature of a player with linear costs.
-Staying in the interior keeps each subproblem well posed.
+Exact steps must guess which bounds hold, and drive to zero the prices that give a linear player its only curvature.
+Here every gap and price stays positive, so each step is one well-posed linear system.
 """
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._kkt.bordered import pad
-from .._kkt.point import Point
-from .._kkt.system import KKTSystem
-from .._kkt.units import natural_units
-from .._lcp.scaling import Scaling
-from .._parts.algorithm import Algorithm, Run, Step
-from .._parts.subproblem import Subproblem
 from .._types import Vector
+from ..plugin import LCP, Algorithm, OwnView, Point, Run, Step, Subproblem, common_units
 from .exact import guarded_steps
+from .path import Direction, Iterate, Path
 
-_MOST_ITERATIONS = 120
+# In common units.
+_FIRST_MARGINS = (0.1, 1.0)  # of decisions and of prices: a good start is worth staying near
+_OVERSHOOT = 30.0  # a pilot step this many times longer than the room shows that the start was far too tight
+_JAMMED_LENGTH, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row: the path has run into its bounds
+_WIDER, _MOST_WIDENINGS = 10.0, 4  # it then begins again from there, that much farther inside
+_LEAST_WEIGHT, _RAISE, _LOWER, _MOST_WEIGHT = 1e-4, 8.0, 4.0, 1e12  # it falls more slowly, so most first tries hold
+_NO_WEIGHT = 1e-7  # below this, it would only slow the finish
+_EQUALITY_GIVE = 0.1  # an equality counts as a spring this soft, so that moves across it can still show as downhill
+_ROUNDING = 1e-14  # of a curvature
+_HALVINGS, _MEMORY = 4, 6  # lengths tried before the weight rises, and the iterates whose error sets the bar
+_LAG = 1e-2  # the products may run ahead of the infeasibility by this factor, or the path ends on a wrong face
+_PATIENCE, _PROGRESS = 30, 0.7  # steps in which the distance from a solution must fall to this share
+_FIRST_POLISH, _NEXT_POLISH, _END = 1e-6, 1e-2, 1e-15  # distances at which the active set is tried, and the last
+_POLISH_TOL = 1e-11  # a little above rounding
 
 
-class _Iterate(NamedTuple):
-    point: Point
-    lower_duals: Vector
-    upper_duals: Vector
-
-
+@dataclass(frozen=True)
 class Interior(Algorithm):
-    def iterate(self, run: Run):
-        for inner in (3, 1) if run.parts.has_inexact_solver else ():
-            s = Subproblem(run, run.start)
-            units = Scaling(s.rows, s.columns) if inner == 3 else natural_units(run.system, run.start)
-            near = yield from interior_steps(run, run.start, units, inner)
-            if near is not None:
-                yield from guarded_steps(run, near)
+    """Follows the central path, with a weight on the decisions that keeps every player's step downhill."""
+
+    def iterate(self, run: Run) -> Iterator[Step]:
+        follower = _Follower(run)
+        x, margins = run.start.x, follower.first_margins()
+        for widening in _WIDER ** np.arange(_MOST_WIDENINGS + 1):
+            jammed_at = yield from follower.follow(x, widening * margins[0], widening * margins[1])
+            if jammed_at is None:
+                return
+            x = jammed_at.x
+
+    def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
+        # The path does not remember the saddle, so if it has led back twice it will again.
+        return self.iterate(run) if count <= 2 else None
 
 
-def interior_steps(kit: Run, start: Point, scaling: Scaling, inner: int) -> Generator[Step, None, Point | None]:
-    """Follow the central path from `start`. Returns a point close to a solution, or None."""
-    system, size = kit.system, kit.system.size
-    units = scaling.first(size)
-    iterate = _first_iterate(system, start, units)
-    if iterate is None:
-        return None
-    merits = [_merit(system, iterate, units)]
-    steps = inner
-    for _ in range(_MOST_ITERATIONS):
-        subproblem = Subproblem(kit, iterate.point, units_of=scaling)
-        full = subproblem.lcp.size
-        duals = (pad(iterate.lower_duals, full), pad(iterate.upper_duals, full))
-        if (advanced := subproblem.advance(steps, duals)) is None:
-            return None
-        step, length = advanced[0].step, 1.0
-        while True:
-            lower, upper = (
-                old[:size] + length * (new - old)[:size] for old, new in zip(duals, advanced[1], strict=True)
-            )
-            trial = _Iterate(system.point(system.clip(iterate.point.z + length * step)), lower, upper)
-            merit = _merit(system, trial, units)
-            if merit <= (1 - 1e-4 * length) * max(merits[-5:]):
+class _Follower:
+    def __init__(self, run: Run) -> None:
+        self._run, self._system = run, run.system
+        self._subproblem = Subproblem(run, run.start, units_of=common_units(run.system, run.start))
+        self._path = Path(run.system, self._subproblem)
+        self._view = OwnView(run.system, run.start)
+        self._weight = 0.0
+
+    def first_margins(self) -> tuple[float, float]:
+        """A pilot step shows how far decisions and prices must travel. If it overshoots, start that far inside."""
+        path = self._path
+        iterate = path.start(self._run.start.x, *_FIRST_MARGINS)
+        if len(iterate.gaps) and iterate.point.finite and (newton := path.newton(self._lcp(iterate), iterate, 0.0)):
+            pilot = newton(0 * iterate.gaps)
+            if _OVERSHOOT * pilot.room <= 1:
+                primal, dual = np.fmax(path.travel(pilot), _FIRST_MARGINS)
+                return primal, dual
+        return _FIRST_MARGINS
+
+    def follow(self, x: Vector, primal: float, dual: float) -> Generator[Step, None, Point | None]:
+        """Returns the point where it jammed, or None if it has ended otherwise."""
+        path, iterate = self._path, self._path.start(x, primal, dual)
+        errors, distances, short_steps = list[float](), list[float](), 0
+        while iterate.point.finite:
+            error = path.errors(iterate)
+            errors.append(float(np.linalg.norm(error)))
+            worst, mean = float(np.abs(error).max()), iterate.mean_product
+            distances.append(mean + worst)
+            if len(distances) == 1:
+                lag, polish_below = _LAG * mean / max(worst, mean, _END), _FIRST_POLISH * min(distances[0], 1.0)
+            if distances[-1] < polish_below:
+                polish_below = _NEXT_POLISH * distances[-1]
+                yield from self._polish(iterate.point)
+            if distances[-1] < _END or min(distances) > _PROGRESS * min(distances[:-_PATIENCE], default=np.inf):
                 break
-            length /= 2
-            if length < 1e-6:
-                return None
-        iterate = trial
-        merits.append(merit)
-        steps = inner if length == 1.0 else 1
-        yield subproblem.step_to(iterate.point, length, "interior")
-        if merit < 1e-7 * merits[0] or iterate.point.residual < 1e-3:
-            return iterate.point
-        if len(merits) > 15 and min(merits[-15:]) > 0.9 * min(merits[:-15]):
-            return None
-    return None
+            if (taken := self._step(iterate, lag * worst, max(errors[-_MEMORY:]))) is None:
+                break
+            iterate, length = taken
+            yield Step(iterate.point, length, "interior")
+            short_steps = (short_steps + 1) * (length < _JAMMED_LENGTH)
+            if short_steps >= _JAMMED_STEPS:
+                return iterate.point
+        return None
 
+    def _lcp(self, iterate: Iterate) -> LCP:
+        """Only its matrix is used, which in an affine game stays the same."""
+        if not self._system.affine:
+            self._subproblem = Subproblem(self._run, iterate.point, units_of=self._subproblem)
+            self._view = OwnView(self._system, iterate.point)
+        return self._subproblem.lcp
 
-def _first_iterate(system: KKTSystem, start: Point, units: Scaling) -> _Iterate | None:
-    n = system.variables
-    z = np.concatenate([start.x, np.zeros(system.size - n)])
-    for shrink in (1.0, 1e-2, 1e-4):
-        point = system.point(system.inside(z, units.columns * np.where(np.arange(system.size) < n, shrink, 1.0)))
-        if point.finite:
-            value = point.value * units.rows
-            value[:n] = 0.0
-            lower = np.maximum(1.0, value + 0.5) * np.isfinite(system.lower)
-            return _Iterate(point, lower, 1.0 * np.isfinite(system.upper))
-    return None
+    def _step(self, iterate: Iterate, least_product: float, recent_error: float) -> tuple[Iterate, float] | None:
+        """Raises the weight until the step is a good one."""
+        path, lcp, size = self._path, self._lcp(iterate), self._system.size
+        self._weight = self._weight / _LOWER * (self._weight > _NO_WEIGHT)
+        tolerated = recent_error + float(np.linalg.norm(path.forces(iterate.duals)))
+        while self._weight < _MOST_WEIGHT:
+            self._run.checkpoint()
+            newton = path.newton(lcp, iterate, self._weight)
+            direction = newton and path.corrected(iterate, newton, least_product)
+            if direction is not None and self._is_downhill(iterate, direction):
+                predicted = (lcp.M @ direction.step)[:size]
+                for length in path.length(iterate, direction) * 0.5 ** np.arange(_HALVINGS):
+                    trial = path.moved(iterate, direction, length)
+                    missed = ((trial.point.value - iterate.point.value) * path.rows - length * predicted)[path.movable]
+                    # The linearization must roughly hold: it may miss no more than the step sets out to mend.
+                    if trial.point.finite and (
+                        self._system.affine or np.linalg.norm(missed) <= length * tolerated + _END
+                    ):
+                        return trial, float(length)
+            self._weight = max(_RAISE * self._weight, _LEAST_WEIGHT)
+        return None
 
+    def _is_downhill(self, iterate: Iterate, direction: Direction) -> bool:
+        """Whether every player's cost, with the barrier and the weight, curves upwards along its own step."""
+        system, path, n = self._system, self._path, self._system.variables
+        barrier, step, owner = path.barrier(iterate), direction.step[:n], system.model.owner
+        move, costs = step * path.columns[:n], path.columns / path.rows
+        added = np.bincount(owner, (barrier[:n] + self._weight) * step**2 * costs[:n])
+        curvatures = self._view.curvatures(move) + added
+        if not (curvatures >= -_ROUNDING * added).all():
+            give = barrier[n:] + _EQUALITY_GIVE * system.pricing.equality
+            curvatures += self._view.strains(move, path.rows[n:] * path.columns[n:] / give)
+        return bool((curvatures >= -_ROUNDING * added).all())
 
-def _merit(system: KKTSystem, iterate: _Iterate, units: Scaling) -> float:
-    point, lower, upper = iterate
-    if not point.finite:
-        return np.inf
-    balance = (point.value * units.rows - lower + upper) * (system.lower < system.upper)
-    above = np.minimum(point.z - system.lower, 1e300) * lower / units.columns
-    below = np.minimum(system.upper - point.z, 1e300) * upper / units.columns
-    return float(np.sqrt(balance @ balance + above @ above + below @ below))
+    def _polish(self, point: Point) -> Iterator[Step]:
+        """Jump to the active set that the path is heading for, and finish with exact steps."""
+        system, size = self._system, self._system.size
+        lcp = Subproblem(self._run, point, units_of=self._subproblem).lcp
+        step = lcp.polish(np.zeros(lcp.size), _POLISH_TOL)
+        if step is not None:
+            z = np.where((step <= lcp.lower)[:size], system.lower, point.z + step[:size] * self._path.columns)
+            end = system.point(system.clip(np.where((step >= lcp.upper)[:size], system.upper, z)))
+            if end.finite:
+                yield Step(end, 1.0, "newton")
+                yield from guarded_steps(self._run, end, quick=True)

@@ -1,0 +1,58 @@
+"""The linearized game as each player sees it: with its rivals' decisions held fixed."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Matrix, Vector
+from .bordered import condense
+from .own_blocks import Normals, own_hessians, own_normals
+from .point import Point
+from .system import KKTSystem
+
+
+class OwnView:
+    """Each player's second derivatives in its own variables, at one point."""
+
+    def __init__(self, system: KKTSystem, point: Point) -> None:
+        self._system, self._matrix = system, system.linearization(point).matrix
+
+    def curvatures(self, move: Vector) -> Vector:
+        """Of each player's Lagrangian along its own part of a move in x. Zero if its Hessian is too large to hold."""
+        bends = 0 * move if self._hessians is None else move * (self._hessians @ move)
+        return np.bincount(self._system.model.owner, bends).astype(float)
+
+    def strains(self, move: Vector, stiffness: Vector) -> Vector:
+        """For each player, the sum over its constraints of a stiffness times the square of its own effect on them."""
+        count, normals = self._system.model.player_count, self._normals
+        if normals is None:
+            return np.zeros(count)
+        squares = (normals.matrix @ move) ** 2 * stiffness[normals.multiplier]
+        return np.bincount(normals.player, squares, count).astype(float)
+
+    def jacobian(self) -> Matrix | None:
+        """The Jacobian without the rivals' effect on a player's slopes. None if it is too large to hold."""
+        n, size, matrix = self._system.variables, self._system.size, self._matrix
+        if self._hessians is None:
+            return None
+        if isinstance(matrix, np.ndarray):
+            return np.block([[self._hessians, matrix[:n, n:]], [matrix[n:]]])
+        # The constraints' gradients stand in two places, each of which may go through helpers.
+        is_price = np.r_[np.zeros(n), np.ones(size - n)]
+        is_helper = np.ones(matrix.shape[0] - size)
+        in_prices, of_rows = (sparse.diags_array(np.r_[is_price, is_helper]),) * 2
+        prices, rows = condense((matrix @ in_prices).tocsc(), size), condense((of_rows @ matrix).tocsc(), size)
+        return sparse.block_array(
+            [[self._hessians, prices[:n, n:]], [sparse.csc_array(rows[n:, :n]), None]], format="csc"
+        )
+
+    @cached_property
+    def _hessians(self) -> Matrix | None:
+        return own_hessians(self._system, self._matrix)
+
+    @cached_property
+    def _normals(self) -> Normals | None:
+        return own_normals(self._system, self._matrix, np.ones(len(self._system.pricing), bool))
