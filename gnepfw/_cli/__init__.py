@@ -1,4 +1,7 @@
-"""The `gnepfw` command. It exits with 0 for a yes, 1 for a no, and 2 with one message for bad input."""
+"""The `gnepfw` command. It exits with 0 for a yes, 1 for a no, and 2 with one message for bad input.
+
+Every file here imports the solver's code inside its functions, so that `--help` does not load SciPy.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ import typer
 from .._errors import GnepError
 from .._report.layout import printable
 from .._version import __version__
-from . import analysis, bench, listings, scaffold, solve
+from . import analysis, bench, listings, plugins, scaffold, solve
 from .games import place_in_script
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -27,7 +30,7 @@ for _command in (
     analysis.sweep,
     bench.bench,
     listings.games,
-    listings.plugins,
+    plugins.plugins,
     listings.config,
     scaffold.new_plugin,
 ):

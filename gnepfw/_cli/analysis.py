@@ -5,24 +5,27 @@ from __future__ import annotations
 import dataclasses
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from typer import Argument, Exit, Option
 
 from .._errors import GnepError
 from .._report.layout import Report, shortened
-from .._report.solution import report
-from .._run.solution import Solution
 from .options import GameOptions, Json, with_options
 from .output import check_output, check_picture, deliver, new_axes, save_picture, show, show_json
 from .solve import solved
 from .values import numbers, pairs, point, split
 
+if TYPE_CHECKING:
+    from .._run.solution import Solution
+
 Picture = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture, as .png, .svg or .pdf.")]
 
 
 def _solved_or_exit(options: GameOptions, as_json: bool) -> Solution:
+    from .._report.solution import report
+
     solution = solved(options)
     if not solution.success:
         show_json(solution.to_dict()) if as_json else show(report(solution))
@@ -39,6 +42,7 @@ def verify(
 ) -> None:
     """Check a point by each player's best response."""
     from .._analysis.verify import verify
+    from .._run.solution import Solution
 
     if at is not None and (options.variational or options.common or options.weight):
         raise GnepError("a given point is checked as an equilibrium of any kind; leave out the flags on multipliers")

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from .. import library
-from .._bench.compare import MEASURES, Comparison, compare
 from .._errors import GnepError
-from .._parts.algorithm import Algorithm
-from .._plugins.registry import catalog
 from .games import find_game
 from .options import Json
 from .output import check_output, check_picture, deliver, new_axes, save_picture
 from .values import component
 
-_FAR_STARTS = (1e3, 1e6)
+if TYPE_CHECKING:
+    from .._bench.compare import Comparison
+
+_FAR_STARTS = (1e3, 1e6)  # those of the paper's Figure 2
 _PROFILES, _CONVERGENCE = "profiles.png", "convergence.png"
 
 
@@ -27,7 +26,7 @@ def bench(
     ] = None,
     algorithm: Annotated[
         list[str] | None,
-        Option("--algorithm", "-a", help="A contender, such as slcp:lcp=lemke; all by default."),
+        Option("--algorithm", "-a", help="A contender, such as slcp:lcp=lemke; all but the safeguards by default."),
     ] = None,
     config: Annotated[list[Path] | None, Option(metavar="FILE", help="A contender given by its settings.")] = None,
     x0: Annotated[list[float] | None, Option(help="A start, instead of the standard ones.")] = None,
@@ -43,6 +42,9 @@ def bench(
     as_json: Json = False,
 ) -> None:
     """Compare algorithms and settings, side by side on one thread."""
+    from .. import library
+    from .._bench.compare import compare
+
     check_output(output)
     if plots is not None:
         new_axes()
@@ -54,7 +56,7 @@ def bench(
         check_picture(plots / _CONVERGENCE)
     contenders: dict[str, Any] = {text: component(text) for text in algorithm or ()}
     contenders |= {str(path): path for path in config or ()}
-    contenders = contenders or {name: name for name in catalog().components(Algorithm)}
+    contenders = contenders or {name: name for name in _whole_methods()}
     chosen = [name if name in library.names() and size is None else find_game(name, size) for name in games or ()]
     result = compare(
         contenders,
@@ -73,9 +75,19 @@ def bench(
     deliver(lambda: result._report(tables), result.records, as_json, save, draw)
 
 
+def _whole_methods() -> list[str]:
+    """The core's other algorithms are SLCP's safeguards, which are not meant to compete alone."""
+    from .._parts.algorithm import Algorithm
+    from .._plugins.registry import catalog
+
+    algorithms = catalog().components(Algorithm)
+    return [name for name, item in algorithms.items() if item.plugin != "core" or name in ("slcp", "slcp_plain")]
+
+
 def _draw(result: Comparison, from_afar: Comparison, folder: Path) -> None:
     """The paper's Figure 1 for these runs, and its Figure 2."""
     from .. import plot
+    from .._bench.compare import MEASURES
 
     panels = new_axes(len(MEASURES))
     for measure, axes in zip(MEASURES, panels, strict=True):

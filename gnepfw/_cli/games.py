@@ -9,9 +9,7 @@ import traceback
 import types
 from pathlib import Path
 
-from .. import library
 from .._errors import GnepError, unknown
-from .._files.models import load
 from .._files.text import MAX_TOML_BYTES, read_text
 from .._model.problem import Problem
 
@@ -19,6 +17,9 @@ _SCRIPT = "gnepfw_model"
 
 
 def find_game(name: str, size: int | None = None) -> Problem:
+    from .. import library
+    from .._files.models import load
+
     known = library.names("all")
     if name in known:
         return library.get(name, size)

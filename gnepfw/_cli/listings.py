@@ -1,17 +1,12 @@
-"""The commands that say what there is: games, plugins and settings."""
+"""The commands that say what there is: games and settings."""
 
 from __future__ import annotations
 
-import inspect
 import json
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument
 
-from .. import library
-from .._parts.catalog import KINDS
-from .._plugins.registry import catalog
-from .._plugins.settings import DEFAULTS
 from .._report.layout import Report, Table
 from .games import find_game
 from .options import Json, SolverOptions, with_options
@@ -20,6 +15,8 @@ from .output import show, show_json
 
 def games(as_json: Json = False) -> None:
     """List the library's games."""
+    from .. import library
+
     records = []
     for name in library.names("all"):
         info, players = library.info(name), library.get(name).describe().players
@@ -30,50 +27,14 @@ def games(as_json: Json = False) -> None:
 
 
 @with_options
-def plugins(options: SolverOptions, as_json: Json = False) -> None:
-    """List the components on offer, with their options and origin."""
-    disabled = options.settings(None)["disable"]
-    everything, enabled = catalog(), catalog(disabled)
-    records: list[dict[str, Any]] = [
-        {
-            "kind": label,
-            "name": name,
-            "plugin": component.plugin,
-            "origin": component.origin,
-            "enabled": name in enabled.components(kind),
-            "capabilities": [can for can in ("sparse", "warm_start", "inexact") if getattr(component.factory, can, 0)],
-            "options": {
-                option: "required" if default is inspect.Parameter.empty else repr(default)
-                for option, default in component.options().items()
-            },
-        }
-        for kind, (label, _) in KINDS.items()
-        for name, component in everything.components(kind).items()
-    ]
-    if as_json:
-        show_json({"components": records, "broken": everything.broken})
-        return
-    rows = [
-        (
-            record["kind"],
-            f"{record['name']}{'' if record['enabled'] else ' (disabled)'}",
-            [record["plugin"], record["origin"]],
-            record["capabilities"],
-            [f"{option}={default}" for option, default in record["options"].items()],
-        )
-        for record in records
-    ]
-    failures = (f"Plugin {name!r} {why}" for name, why in everything.broken.items())
-    show(Report(Table(("kind", "name", "from", "can do", "options"), rows), *failures))
-
-
-@with_options
 def config(
     options: SolverOptions,
     game: Annotated[str | None, Argument(help="A model whose [solver] table should count.")] = None,
     as_json: Json = False,
 ) -> None:
     """Print the settings in force, and where each came from."""
+    from .._plugins.settings import DEFAULTS
+
     settings = options.settings(None if game is None else find_game(game))
     if as_json:
         show_json({key: {"value": settings[key], "source": settings.source(key)} for key in DEFAULTS})

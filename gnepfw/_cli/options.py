@@ -8,17 +8,17 @@ import typing
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from .._errors import GnepError
-from .._files.config import config_layers, discovered_layers, model_layers
 from .._model.problem import Problem
-from .._parts.catalog import split_spec
-from .._plugins.settings import COMPONENTS, Layer, Settings
 from .games import find_game
-from .values import assignments, component, point
+from .values import assignments, chain, component, point
+
+if TYPE_CHECKING:
+    from .._plugins.settings import Settings
 
 _PART = "NAME[:OPTION=VALUE,...]"
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
@@ -27,7 +27,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 @dataclass(frozen=True)
 class SolverOptions:
     algorithm: Annotated[str | None, Option(metavar=_PART, help="See `gnepfw plugins`.")] = None
-    lcp: Annotated[str | None, Option(metavar=_PART, help="The subproblem solver.")] = None
+    lcp: Annotated[list[str] | None, Option(metavar=_PART, help="The subproblem solver, or several: lemke,ipm.")] = None
     globalizer: Annotated[str | None, Option(metavar=_PART, help="The step rule.")] = None
     differentiator: Annotated[str | None, Option(metavar=_PART, help="The source of derivatives.")] = None
     disable: Annotated[list[str] | None, Option(metavar="PLUGIN", help="Leave a plugin out.")] = None
@@ -40,12 +40,16 @@ class SolverOptions:
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None
 
     def settings(self, problem: Problem | None) -> Settings:
+        from .._files.config import config_layers, discovered_layers, model_layers
+        from .._parts.catalog import split_spec
+        from .._plugins.settings import COMPONENTS, Layer, Settings
+
         if sum(map(bool, (self.variational is not None, self.common, self.weight))) > 1:
             raise GnepError("give only one of --variational, --common and --weight")
-        parts = {key: getattr(self, key) for key in COMPONENTS}
+        parts = {key: getattr(self, key) for key in COMPONENTS if key != "lcp"}
         given: dict[str, Any] = {key: component(text) for key, text in parts.items() if text is not None}
         given |= {key: getattr(self, key) for key in ("tol", "max_iterations", "time_limit")}
-        given |= {"disable": self.disable or None}
+        given |= {"disable": self.disable or None, "lcp": chain(self.lcp) if self.lcp else None}
         given["variational"] = assignments(self.weight, "--weight") or self.common or self.variational
         flags = Layer(
             {key: value for key, value in given.items() if value is not None},

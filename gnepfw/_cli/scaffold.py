@@ -12,9 +12,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .._errors import GnepError, unknown
-from .._parts.catalog import KINDS
-from .._parts.hooks import INTERFACE_VERSION
-from .._plugins.registry import catalog
 
 # For each kind: its abstract class, hook and conformance suite. The kind is also its setting's name.
 _KINDS = {
@@ -31,6 +28,10 @@ def new_plugin(
     into: Annotated[Path, Option(metavar="FOLDER", help="Where to make the package's folder.")] = Path(),
 ) -> None:
     """Write a working plugin package, with tests, to start from."""
+    from .._parts.catalog import KINDS
+    from .._parts.hooks import INTERFACE_VERSION
+    from .._plugins.registry import catalog
+
     kind = "lcp" if kind in ("lcp_solver", "lcp-solver") else kind
     if kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)

@@ -5,21 +5,23 @@ from __future__ import annotations
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from .._report.progress import progress_bar
-from .._report.solution import report
-from .._run.solution import Solution
-from .._run.solver import init
 from .._status import Iteration
 from .options import GameOptions, Json, with_options
 from .output import check_output, check_picture, deliver, new_axes, save_picture
 
+if TYPE_CHECKING:
+    from .._run.solution import Solution
+
 
 def solved(options: GameOptions, verbose: bool = False) -> Solution:
     """Solve with live progress on a terminal. After Ctrl-C, the result is the last iterate."""
+    from .._run.solver import init
+
     problem, arguments = options.problem, options.arguments
     with (
         contextlib.redirect_stdout(sys.stderr),
@@ -45,6 +47,8 @@ def solve(
     verbose: Annotated[bool, Option("--verbose", help="Log every iteration on standard error.")] = False,
 ) -> None:
     """Compute an equilibrium."""
+    from .._report.solution import report
+
     check_output(output)
     check_picture(plot)
     solution = solved(options, verbose)

@@ -7,11 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._errors import GnepError
-from .._files import solutions
-from .._files.models import constant
 from .._files.syntax import canonical
 from .._files.text import parse_toml
-from .._run.solution import Solution
 
 
 def split(text: str, separator: str = ",") -> list[str]:
@@ -28,6 +25,8 @@ def split(text: str, separator: str = ",") -> list[str]:
 
 def numbers(text: str, what: str) -> Any:
     """A number or an array, as in `2`, `1/3`, `1,2` or `[[1, 2], [3, 4]]`."""
+    from .._files.models import constant
+
     try:
         return constant(f"[{text}]" if len(split(text)) > 1 else text)
     except GnepError as error:
@@ -52,6 +51,9 @@ def assignments(texts: Iterable[str] | None, what: str) -> dict[str, Any]:
 
 def point(text: str, what: str) -> Any:
     """Numbers, values by player, a saved solution, or a JSON file with either of the first two."""
+    from .._files import solutions
+    from .._run.solution import Solution
+
     if not (os.path.isfile(text) or text.lower().endswith((".json", ".csv"))):
         return assignments(split(text), what) if "=" in text else numbers(text, what)
     data = solutions.read_data(text)
@@ -63,10 +65,26 @@ def point(text: str, what: str) -> Any:
 def component(text: str) -> Any:
     """`lemke`, or `lemke:restarts=0`. Values are TOML, but a bare word needs no quotes."""
     name, colon, rest = text.partition(":")
-    options = {}
-    for key, value in pairs(split(rest) if colon else (), name).items():
-        try:
-            options[key] = parse_toml(f"value = {value}", name).data["value"]
-        except GnepError:
-            options[key] = value
+    options = {key: _option(value) for key, value in pairs(split(rest) if colon else (), name).items()}
     return {"name": name, **options} if options else name
+
+
+def chain(texts: Iterable[str]) -> Any:
+    """One component, or a list: `lemke:restarts=0,ipm` is two, since `ipm` is no OPTION=VALUE."""
+    links: list[str] = []
+    for text in texts:
+        first, *rest = split(text)
+        links.append(first)
+        for part in rest:
+            if "=" in part.partition(":")[0]:
+                links[-1] += f",{part}"
+            else:
+                links.append(part)
+    return component(links[0]) if len(links) == 1 else [component(link) for link in links]
+
+
+def _option(text: str) -> Any:
+    try:
+        return parse_toml(f"value = {text}", "").data["value"]
+    except GnepError:
+        return [_option(part) for part in split(text[1:-1])] if text[:1] + text[-1:] == "[]" else text

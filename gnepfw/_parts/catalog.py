@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
@@ -12,6 +11,7 @@ from .._model.differentiator import Differentiator
 from .algorithm import Algorithm
 from .globalizer import Globalizer
 from .lcp_solver import LCPSolver
+from .options import converted, misfit, parameters_of
 
 T = TypeVar("T")
 
@@ -33,19 +33,29 @@ class Component:
 
     def options(self) -> dict[str, Any]:
         """Each option's default value."""
-        named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-        parameters = inspect.signature(self.factory).parameters.values()
-        return {parameter.name: parameter.default for parameter in parameters if parameter.kind in named}
+        return {name: parameter.default for name, parameter in parameters_of(self.factory).items()}
 
     def create(self, options: Mapping[str, Any]) -> Any:
+        known = parameters_of(self.factory) if options else {}
+        options = {key: converted(known[key], value) if key in known else value for key, value in options.items()}
         try:
-            return self.factory(**options)
+            made = self.factory(**options)
         except GnepError as error:
             raise GnepError(f"{self.name!r}: {error}") from error
         except Exception as error:
-            for option in options.keys() - self.options().keys():
-                raise GnepError(f"{self.name!r}: {unknown('option', option, self.options())}") from None
+            for option in options.keys() - known.keys():
+                raise GnepError(f"{self.name!r}: {unknown('option', option, known)}") from None
+            self.check_types(options)
             raise GnepError(f"{self.name!r} could not be made: {type(error).__name__}: {error}") from error
+        self.check_types(options)  # last, since the component's own checks say more
+        return made
+
+    def check_types(self, options: Mapping[str, Any], *, by_default: bool = False) -> None:
+        """Left alone, a value of the wrong type would fail inside the component, and look like its author's fault."""
+        known = parameters_of(self.factory) if options else {}
+        for key, value in options.items():
+            if key in known and (problem := misfit(known[key], value, by_default=by_default)):
+                raise GnepError(f"{self.name!r}: {problem}")
 
 
 class Catalog:
@@ -75,6 +85,12 @@ class Catalog:
         if not isinstance(made, base):
             raise GnepError(f"{name!r} is offered as a {KINDS[base][0]}, but is no {base.__name__}")
         return cast(T, made)
+
+    def blame_options(self, kind: type, spec: Any, error: Exception) -> None:
+        """After a component raised: if an option has another type than its default, raise that as the user's error."""
+        if isinstance(error, TypeError | ValueError) and not isinstance(spec, kind):
+            name, options = split_spec(spec, KINDS[kind][0])
+            self.find(kind, name).check_types(options, by_default=True)
 
     def label(self, kind: type, spec: Any) -> str:
         """What to call a component in messages and in the history."""

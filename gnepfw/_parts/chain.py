@@ -41,10 +41,12 @@ class Chain:
         self.automatic = isinstance(spec, str) and spec == "auto"
         self._catalog = catalog
         self._solvers: Mapping[str, LCPSolver] = catalog.defaults(LCPSolver) if self.automatic else {}
+        self._specs: dict[str, Any] = {}
         for link in () if self.automatic else links_of(spec):
             name = catalog.label(LCPSolver, link)
             name += f" ({len(self._solvers) + 1})" * (name in self._solvers)
             self._solvers = {**self._solvers, name: catalog.create(LCPSolver, link)}
+            self._specs[name] = link
         if not self._solvers:
             raise GnepError("there is no LCP solver: the list is empty, or all are disabled")
         self.name = "auto" if self.automatic else ", ".join(self._solvers)
@@ -127,6 +129,7 @@ class Chain:
         except MemoryError:
             raise
         except Exception as error:
+            self._catalog.blame_options(LCPSolver, self._specs.get(name, name), error)
             return _fault(name, lcp, f"raised {type(error).__name__}: {error}")
         if not math.isfinite(z.dot(z)) and not np.isfinite(z).all():
             return _fault(name, lcp, "returned NaN or infinity")

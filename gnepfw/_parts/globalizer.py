@@ -59,7 +59,7 @@ class Search:
         return trial
 
     def predicted(self, length: float = 1.0, direction: Direction | None = None) -> Point:
-        """What the subproblem expects of `trial`, without an evaluation. Any merit can be taken of it; `costs` are NaN."""
+        """What the subproblem expects of `trial`, without an evaluation. It has any merit, but NaN `costs`."""
         step, target, predicted = direction or self.direction
         system, point = self.system, self.point
         z = target if length == 1.0 else system.clip(point.z + length * step)

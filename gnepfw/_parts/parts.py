@@ -51,6 +51,9 @@ class Parts:
         lcp = {"lcp": self._chain.name} if "_chain" in vars(self) else {}
         return lcp | ({"globalizer": self._globalizer[0]} if "_globalizer" in vars(self) else {})
 
+    def _blame_globalizer_options(self, error: Exception) -> None:
+        self._catalog.blame_options(Globalizer, self._specs[1], error)
+
     @cached_property
     def _chain(self) -> Chain:
         chain = Chain(self._catalog, self._specs[0])

@@ -28,7 +28,8 @@ from .globalizer import Direction, Search
 _ACCURACY, _FULL_ACCURACY = 1e-6, 1e-12
 _ROUNDING = 1e-14  # in balanced units: no solver can do better
 _LEAST_PROGRESS = 0.01  # a solution must leave no more than this of the residual, however small that is
-_TINY = 1e-300
+_MOST_INTERIOR_STEPS = 50  # an interior method that converges needs half as many
+_TINY = 1e-300  # keeps the tolerance positive at an exact solution
 
 
 class Subproblem:
@@ -98,13 +99,28 @@ class Subproblem:
         self, steps: int, duals: tuple[Vector, Vector] | None = None
     ) -> tuple[Direction, tuple[Vector, Vector]] | None:
         """That many interior steps by an `inexact` solver, and the balanced duals of the bounds that they reach."""
-        if not self._run.parts.has_inexact_solver:
-            raise GnepError("interior steps need an LCP solver that declares `inexact`, such as 'ipm'")
-        request = LCPRequest(0.0, np.zeros(self.lcp.size), self._run.checkpoint, False, steps, duals)
-        outcome = self._keep(self._run.parts._chain.advance(self.lcp, request))
-        if outcome.status not in (LCPStatus.INEXACT, LCPStatus.SOLVED) or outcome.duals is None:
+        outcome = self._interior(steps, np.zeros(self.lcp.size), duals)
+        return None if outcome is None or outcome.duals is None else (self._direction(outcome.z), outcome.duals)
+
+    def approach(self, tolerance: float) -> Direction | None:
+        """An inexact step: interior steps from a cold start, until the residual as stated is within `tolerance`.
+
+        If they do not get there, it is the nearest point that they passed.
+        """
+        best, least, steps = None, math.inf, 0
+        outcome = self._interior(1, np.zeros(self.lcp.size), None)
+        while outcome is not None:
+            steps += 1
+            if (residual := self._plain.residual(outcome.z * self.columns)) < least:
+                best, least = outcome, residual
+            if least <= tolerance or steps == _MOST_INTERIOR_STEPS:
+                break
+            outcome = self._interior(1, outcome.z, outcome.duals)
+        if best is None:
             return None
-        return self._direction(outcome.z), outcome.duals
+        status = LCPStatus.INEXACT if least <= tolerance else LCPStatus.STALLED
+        self._outcome, self._method = best._replace(status=status, iterations=steps), "inexact"
+        return self._direction(best.z)
 
     def search(self, direction: Direction, memory: dict[str, Any] | None = None) -> Search:
         """Trial points and merits along a direction, for a step rule of your own."""
@@ -120,6 +136,7 @@ class Subproblem:
         except (GnepError, MemoryError):
             raise
         except Exception as error:
+            self._run.parts._blame_globalizer_options(error)
             raise PluginError(f"globalizer {name!r} raised {type(error).__name__}: {error}") from error
         if point is None:
             return None
@@ -156,9 +173,16 @@ class Subproblem:
     def failure(self) -> GaveUp:
         """What to return if the last `solve` or `globalize` gave None."""
         outcome = self._outcome
-        if outcome is None or outcome.status is LCPStatus.SOLVED:
+        if outcome is None or outcome.status in (LCPStatus.SOLVED, LCPStatus.INEXACT):
             return GaveUp(f"globalizer {self._run.parts._globalizer[0]!r} found no acceptable step")
         return GaveUp(f"LCP solver {outcome.solver!r} could not solve a subproblem ({outcome.status})", True)
+
+    def _interior(self, steps: int, start: Vector, duals: tuple[Vector, Vector] | None) -> Outcome | None:
+        if not self._run.parts.has_inexact_solver:
+            raise GnepError("interior steps need an LCP solver that declares `inexact`, such as 'ipm'")
+        request = LCPRequest(0.0, start, self._run.checkpoint, False, steps, duals)
+        outcome = self._keep(self._run.parts._chain.advance(self.lcp, request))
+        return outcome if outcome.status in (LCPStatus.INEXACT, LCPStatus.SOLVED) else None
 
     def _keep(self, outcome: Outcome) -> Outcome:
         if outcome.fault and self._run.parts.lcp_is_named:

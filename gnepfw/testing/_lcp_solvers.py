@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._lcp.classes import class_missed
 from .._lcp.interface import LCP, LCPRequest, LCPResult, LCPStatus
 from .._parts.lcp_solver import LCPSolver
 from .._plugins.registry import catalog
 from .._types import Vector
 from ._suite import require, run_checks
 
-_TOL = 1e-9
+_TOL = 1e-9  # the default of `LCPRequest`
+_SLACK = 10  # times the tolerance: a solver may measure its residual with other rounding
+_SAME_SOLUTION = 1e-6  # far more than the tolerance allows on these well-conditioned problems
+_INTERIOR_STEPS, _NEAR = 8, 1e-2  # a path that merely halves its error each step is about this near by then
 _MATRICES = ("positive definite", "asymmetric", "singular")
 _BOUNDS = ("nonnegative", "boxed", "mixed")
 
@@ -30,10 +34,12 @@ def planted_lcp(seed: int, size: int, matrix: str, bounds: str, degenerate: bool
     lower, upper = np.zeros(size), np.full(size, np.inf)
     if bounds != "nonnegative":
         lower, upper = random.uniform(-2, 0, size), random.uniform(0.5, 2, size)
-    if bounds == "mixed":
+    if bounds.startswith("mixed"):
         kind = random.integers(5, size=size)  # free, no lower bound, no upper bound, fixed, boxed
         lower, upper = np.where(kind < 2, -np.inf, lower), np.where((kind == 0) | (kind == 2), np.inf, upper)
         upper = np.where(kind == 3, lower, upper)
+    if bounds == "mixed, none free":
+        lower = np.where(np.isinf(lower) & np.isinf(upper), -1.0, lower)
     side = random.integers(-1, 2, size)
     bound = np.where(side > 0, lower, upper)
     side = side * np.isfinite(bound)
@@ -43,13 +49,21 @@ def planted_lcp(seed: int, size: int, matrix: str, bounds: str, degenerate: bool
 
 
 def check_lcp_solver(solver: Any) -> None:
-    """It must solve monotone problems over any box, never claim a wrong answer, and do what it declares."""
+    """It must solve monotone problems over any box, never claim a wrong answer, and do what it declares.
+
+    A solver that is `limited_to` a narrower class is given only problems of that class.
+    """
     solver = catalog().create(LCPSolver, solver)
     checks: dict[str, Callable[[], None]] = {}
     for seed, (matrix, bounds, degenerate) in enumerate(itertools.product(_MATRICES, _BOUNDS, (False, True))):
+        if matrix == "asymmetric" and "symmetric" in solver.limited_to:
+            continue
+        if bounds == "mixed" and "no_free_variables" in solver.limited_to:
+            bounds = "mixed, none free"
         name = f"{matrix}, {bounds}{', degenerate' * degenerate}"
         checks[name] = partial(_solves, solver, seed, matrix, bounds, degenerate)
     checks["no solution"] = partial(_admits_failure, solver)
+    checks["factors"] = partial(_factors_fit, solver)
     checks["same answer twice"] = partial(_is_repeatable, solver)
     checks["time limit"] = partial(_heeds_checkpoint, solver)
     for capability, check in (
@@ -60,6 +74,11 @@ def check_lcp_solver(solver: Any) -> None:
         if getattr(solver, capability):
             checks[capability] = partial(check, solver)
     run_checks(solver, checks)
+
+
+def _widest(solver: LCPSolver) -> str:
+    """The most general kind of matrix that the solver takes, among those with just one solution."""
+    return "positive definite" if "symmetric" in solver.limited_to else "asymmetric"
 
 
 def _call(solver: LCPSolver, lcp: LCP, request: LCPRequest) -> LCPResult:
@@ -77,7 +96,7 @@ def _call(solver: LCPSolver, lcp: LCP, request: LCPRequest) -> LCPResult:
     )
     residual = lcp.residual(result.z)
     if result.status is LCPStatus.SOLVED:
-        require(residual <= 10 * request.tol, f"it claims a solution whose residual is {residual:.1e}")
+        require(residual <= _SLACK * request.tol, f"it claims a solution whose residual is {residual:.1e}")
     return result
 
 
@@ -93,13 +112,24 @@ def _solves(solver: LCPSolver, seed: int, matrix: str, bounds: str, degenerate: 
         lcp, solution = planted_lcp(seed, size, matrix, bounds, degenerate)
         result = _call(solver, lcp, LCPRequest(_TOL))
         _require_solved(result, lcp)
-        require(matrix == "singular" or np.abs(result.z - solution).max() < 1e-6, "it is not the planted solution")
+        require(
+            matrix == "singular" or np.abs(result.z - solution).max() < _SAME_SOLUTION, "it is not the planted solution"
+        )
 
 
 def _admits_failure(solver: LCPSolver) -> None:
     for M, q in (([[0.0]], [-1.0]), ([[1.0, -1], [-1, 1]], [-1.0, -1]), ([[-1.0, 0], [0, 1]], [-1.0, 1])):
         lcp = LCP(np.array(M), np.array(q), np.zeros(len(q)), np.full(len(q), np.inf))
-        require(_call(solver, lcp, LCPRequest(_TOL)).status is not LCPStatus.SOLVED, "it solved the unsolvable")
+        if not class_missed(lcp, solver.limited_to):
+            require(_call(solver, lcp, LCPRequest(_TOL)).status is not LCPStatus.SOLVED, "it solved the unsolvable")
+
+
+def _factors_fit(solver: LCPSolver) -> None:
+    lcp, solution = planted_lcp(0, 12, _widest(solver), "nonnegative", False)
+    result = _call(solver, lcp, LCPRequest(_TOL))
+    if result.factors is not None and result.status is LCPStatus.SOLVED:
+        error = np.abs(result.factors(lcp.M @ solution) - solution).max()
+        require(error < _NEAR, "`factors` must solve with M in the entries off their bounds, and give 0 in the others")
 
 
 def _is_repeatable(solver: LCPSolver) -> None:
@@ -117,7 +147,7 @@ def _heeds_checkpoint(solver: LCPSolver) -> None:
         raise _Expired
 
     try:
-        solver.solve(planted_lcp(0, 30, "asymmetric", "nonnegative", False)[0], LCPRequest(_TOL, checkpoint=expire))
+        solver.solve(planted_lcp(0, 30, _widest(solver), "nonnegative", False)[0], LCPRequest(_TOL, checkpoint=expire))
     except _Expired:
         return
     require(False, "call request.checkpoint() in every iteration, and let what it raises pass")
@@ -125,14 +155,15 @@ def _heeds_checkpoint(solver: LCPSolver) -> None:
 
 def _takes_sparse(solver: LCPSolver) -> None:
     size = 2000
-    M = sparse.diags_array([-1.5, 4.0, -0.5], offsets=[-1, 0, 1], shape=(size, size), format="csc")
+    twist = 0.5 * (_widest(solver) == "asymmetric")
+    M = sparse.diags_array([-1 - twist, 4.0, -1 + twist], offsets=[-1, 0, 1], shape=(size, size), format="csc")
     z = np.maximum(np.sin(np.arange(size)), 0.0)
     lcp = LCP(M, (z == 0) - M @ z, np.zeros(size), np.full(size, np.inf))
     _require_solved(_call(solver, lcp, LCPRequest(_TOL)), lcp)
 
 
 def _starts_warm(solver: LCPSolver) -> None:
-    lcp, solution = planted_lcp(0, 30, "asymmetric", "nonnegative", False)
+    lcp, solution = planted_lcp(0, 30, _widest(solver), "nonnegative", False)
     cold, warm = (_call(solver, lcp, LCPRequest(_TOL, start)) for start in (None, solution))
     _require_solved(warm, lcp)
     require(warm.iterations < cold.iterations, "starting at the solution must save iterations")
@@ -140,12 +171,12 @@ def _starts_warm(solver: LCPSolver) -> None:
 
 
 def _steps_inside(solver: LCPSolver) -> None:
-    lcp, solution = planted_lcp(0, 10, "asymmetric", "boxed", False)
+    lcp, solution = planted_lcp(0, 10, _widest(solver), "boxed", False)
     z, duals = (lcp.lower + lcp.upper) / 2, (np.ones(10), np.ones(10))
-    for _ in range(8):
+    for _ in range(_INTERIOR_STEPS):
         result = _call(solver, lcp, LCPRequest(0.0, z, max_steps=1, start_duals=duals))
         require(result.status is LCPStatus.INEXACT and result.iterations <= 1, "stop after max_steps, as INEXACT")
         require(result.duals is not None and (np.array(result.duals) > 0).all(), "return positive duals")
         require(((lcp.lower < result.z) & (result.z < lcp.upper)).all(), "stay strictly inside the bounds")
         z, duals = result.z, result.duals or duals
-    require(np.abs(z - solution).max() < 1e-2, "repeated steps must approach the solution")
+    require(np.abs(z - solution).max() < _NEAR, "repeated steps must approach the solution")
