@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import A1_EQUILIBRIUM, ROOT, alone
 
 import gnepfw as gf
 from gnepfw import testing
@@ -95,6 +95,23 @@ def test_filter_method_conforms_and_is_compared_in_one_call():
     testing.check_globalizer(script["Filter"]())
     comparison = script["against_the_built_in_ones"](["A1", "A16a"])
     assert [record["success"] for record in comparison.records() if record["algorithm"] == "filter"] == [True] * 4
+
+
+def test_trust_region_conforms_and_regularizes_where_newton_overshoots():
+    script = example("trust_region")
+    testing.check_algorithm(script["TrustRegion"]())
+    solution = gf.solve(alone(lambda v: np.sqrt(1 + v**2)), script["TrustRegion"](), x0=2)
+    assert (solution.x, solution.history[1].method) == (pytest.approx([0], abs=1e-6), "regularized")
+    assert all(record["success"] for record in script["against_a_line_search"](["A1", "A16a"]).records())
+
+
+def test_broyden_conforms_and_saves_jacobians():
+    script = example("broyden")
+    testing.check_algorithm(script["Broyden"]())
+    broyden, newton = (runs.values() for runs in script["against_true_jacobians"](["A1"]).solutions.values())
+    for updated, exact in zip(broyden, newton, strict=True):
+        assert updated.x == pytest.approx(A1_EQUILIBRIUM, abs=1e-6)
+        assert updated.stats.hessian_evaluations < exact.stats.hessian_evaluations
 
 
 def test_side_by_side():

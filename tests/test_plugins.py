@@ -1,6 +1,7 @@
 """Discovery, registration, and what happens when a plugin misbehaves."""
 
 import ast
+import inspect
 import subprocess
 import sys
 import textwrap
@@ -229,3 +230,28 @@ def test_disabled_plugin(duopoly):
     used = {row.lcp for row in gf.solve(gf.library.get("A8"), config={"disable": ["lcp_lemke"]}).history}
     assert "lemke" not in used
     assert not gf.init(duopoly, config={"disable": "ad_casadi"})._system.derivatives.exact
+
+
+def singular():
+    return np.linalg.inv(np.zeros((2, 2)))
+
+
+class Crashing(gf.Differentiator, gf.Globalizer, gf.Algorithm, gf.LCPSolver):
+    def differentiate(self, model):
+        return singular()
+
+    def step(self, search):
+        return singular()
+
+    def iterate(self, run):
+        yield singular()
+
+    def solve(self, lcp, request):
+        return singular()
+
+
+@pytest.mark.parametrize("suite", testing.__all__)
+def test_exception_is_placed_at_the_plugins_innermost_line(suite):
+    with pytest.raises(AssertionError) as caught:
+        getattr(testing, suite)(Crashing())
+    assert f"at {__file__}:{inspect.getsourcelines(singular)[1] + 1}, in singular" in str(caught.value)

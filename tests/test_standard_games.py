@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import paper
 import pytest
 from helpers import A1_EQUILIBRIUM, STANDARD_RUNS
 from planted import from_problem, kkt_error
@@ -79,7 +80,23 @@ def test_plain_algorithm_one_uses_no_safeguard():
     solution = gf.solve(gf.library.get("A1"), "slcp_plain", x0=10)
     assert solution.x == pytest.approx(A1_EQUILIBRIUM, abs=1e-7)
     assert {row.method for row in solution.history} == {"start", "newton"}
-    assert not gf.solve(gf.library.get("A10e"), "slcp_plain").success
+    assert not gf.solve(gf.library.get("A10b"), ("slcp_plain", {"multiplier_start": 0})).success
+
+
+def test_plain_algorithm_solves_what_the_paper_does():
+    results = list(paper.runs("slcp_plain"))
+    assert (len(results), sum(hessians for *_, hessians in results)) == (60, 216)
+    assert len([run for run, solution, _ in results if not solution.success]) <= 2
+    for _, solution, _ in results:
+        expected = ("inexact", "ipm") if len(solution.x) > 100 else ("newton", "fb_lm")
+        assert {(row.method, row.lcp) for row in solution.history[1:]} <= {expected}
+
+
+@pytest.mark.parametrize("options", [{"lcp": "lemke"}, {"disable": ["fb_lm", "active_set"]}])
+def test_plain_algorithm_with_another_solver(options):
+    solution = gf.solve(gf.library.get("A1"), "slcp_plain", x0=10, config=options)
+    assert solution.x == pytest.approx(A1_EQUILIBRIUM, abs=1e-7)
+    assert {row.lcp for row in solution.history[1:]} == {"lemke"}
 
 
 def test_a8_ends_on_its_segment_of_equilibria():

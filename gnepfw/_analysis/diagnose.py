@@ -17,6 +17,7 @@ from .local import MOST_WEAK, LocalModel
 from .theory import LARGEST_DENSE, free_directions, monotonicity, subproblem_is_feasible
 
 _WORDS = {True: "yes", False: "no", None: "undecided"}
+_ROUNDING = 1e-14  # a residual below this says nothing of the rate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,7 +127,7 @@ def _by_activity(local: LocalModel) -> tuple[list[str], list[str], list[str]]:
 
 
 def _order(solution: Solution) -> float | None:
-    residuals = [row.residual for row in solution.history if row.residual > 1e-14][-3:]
+    residuals = [row.residual for row in solution.history if row.residual > _ROUNDING][-3:]
     if len(residuals) < 3 or not residuals[0] > residuals[1] > residuals[2]:
         return None
     return math.log(residuals[2] / residuals[1]) / math.log(residuals[1] / residuals[0])

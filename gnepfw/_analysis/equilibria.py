@@ -19,10 +19,16 @@ from .._types import Vector
 from .local import LocalModel
 from .verify import passes
 
-_SAME = 1e-5  # distances are relative to the variables' sizes
+_SAME = 1e-5  # of the variables' sizes: a hundred times the default tolerance, which two solves may differ by
 _SPACING = 0.01  # between the points that stand for a continuum
-_MOST_FROM_CONTINUA = 20
+_MOST_FROM_CONTINUA = 20  # enough to show a continuum's extent, and each costs a verification
 _ITERATIONS = 40  # another start is a better use of time than a long struggle
+_SORTING_DIGITS = 9  # so that rounding errors do not decide the order
+_STARTS_PER_WEIGHTING = 3  # the model's own, then random ones; after that, other weights are the better try
+# Ranges of powers of ten. Starts lie from a third to ten sizes away. Prices go higher than lower, to make their
+# constraints bind. Weights differ up to a thousandfold, which comes near the ends of a continuum.
+_LOG_REACH, _LOG_PRICES, _LOG_WEIGHTS = (-0.5, 1), (-1, 2), (-1.5, 1.5)
+_SHARE_ON_BOUNDS = (-0.3, 0.6)  # drawn for each start; the negative third leaves all variables inside
 
 
 def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int = 12, **options: Any) -> list[Solution]:
@@ -50,7 +56,7 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
             found.offer(solution)
         for _ in range(starts):
             found.offer(solver._solve_from(_random_start(system, point.x, sizes, random)))
-    return sorted(found.solutions, key=lambda solution: solution.x.round(9).tolist())
+    return sorted(found.solutions, key=lambda solution: solution.x.round(_SORTING_DIGITS).tolist())
 
 
 class _Collection:
@@ -78,13 +84,15 @@ class _Collection:
 
 def _random_start(system: KKTSystem, centre: Vector, sizes: Vector, random: np.random.Generator) -> Vector:
     n, lower, upper = system.variables, system.model.lower, system.model.upper
-    reach = np.where(np.isfinite(upper - lower), np.inf, (sizes[:n] + np.abs(centre)) * 10 ** random.uniform(-0.5, 1))
+    reach = np.where(
+        np.isfinite(upper - lower), np.inf, (sizes[:n] + np.abs(centre)) * 10 ** random.uniform(*_LOG_REACH)
+    )
     x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
     # Equilibria that a plain start never reaches often differ in which bounds and constraints hold.
     corner = np.where(random.random(n) < 0.5, lower, upper)
-    x = np.where((random.random(n) < random.uniform(-0.3, 0.6)) & np.isfinite(corner), corner, x)
+    x = np.where((random.random(n) < random.uniform(*_SHARE_ON_BOUNDS)) & np.isfinite(corner), corner, x)
     count = system.size - n
-    prices = sizes[n:] * 10 ** random.uniform(-1, 2, count) * (random.random(count) < random.random())
+    prices = sizes[n:] * 10 ** random.uniform(*_LOG_PRICES, count) * (random.random(count) < random.random())
     return np.concatenate([x, prices])
 
 
@@ -101,13 +109,13 @@ def _by_weights(
     model, holders = system.model, system.pricing.holder
     shared = len(set(zip(system.pricing.row, system.pricing.sign, strict=True))) < len(holders)
     for number in range(count if shared and not model.common else 0):
-        drawn = 10 ** random.uniform(-1.5, 1.5, model.player_count) if number else np.ones(model.player_count)
+        drawn = 10 ** random.uniform(*_LOG_WEIGHTS, model.player_count) if number else np.ones(model.player_count)
         weighted = init(
             game, **{**options, "variational": {name: drawn[b.members] for name, b in model.players.items()}}
         )
         other = weighted._system
         units = np.concatenate([sizes[: model.size], np.full(len(other.pricing), np.median(sizes[model.size :]))])
-        for attempt in range(3):
+        for attempt in range(_STARTS_PER_WEIGHTING):
             z = _random_start(other, model.start, units, random) if attempt else start_vector(other, model.start)[0]
             if (solution := weighted._solve_from(z)).success:
                 yield solver.solve(x0=solution)

@@ -18,8 +18,19 @@ from .._run.solution import Solution
 from .._types import Mask, Matrix, Vector
 
 MOST_WEAK = 12  # the exact tests take 2^this steps
-_SINGULAR = 1e-8
-_SHIFT = 1e-11
+# Singular values, in balanced units, that count as zero: half the digits of exact or of differenced Jacobians.
+_SINGULAR, _SINGULAR_IF_DIFFERENCED = 1e-8, 1e-4
+_SHIFT = 1e-11  # lets a singular matrix be factorized, and is far below `_SINGULAR`
+_REPEATS = 3  # of refinement or inverse iteration: each gains the three digits between `_SHIFT` and `_SINGULAR`
+_DRIFT_MARGIN = 5  # at a multiple root, a Newton step covers only a part of the way that is left
+_MOST_ENTRIES = 2e7  # in the dense matrix of responses: 160 MB
+_NO_MOVE = 1e-5  # of a direction's largest entry: what inverse iteration may leave in the others
+# A relative gap or value is zero within a margin over the solution's own error, but between these limits:
+# the noise of the derivatives, and a size at which a real gap would be overlooked.
+_ERROR_MARGIN = 1e3
+_LEAST_ZERO, _LEAST_ZERO_IF_DIFFERENCED, _MOST_ZERO = 1e-10, 1e-7, 1e-5
+_SMALL_SIZE = 1e-3  # for a variable at zero: small beside a usual one, and large beside the tolerance
+_TINY = 1e-300  # keeps a product with infinity, or a division, defined
 
 
 class LocalModel:
@@ -52,7 +63,7 @@ class LocalModel:
         result = np.zeros(len(right))
         if self._solve is not None:
             matrix = self.lcp.M.T if transposed else self.lcp.M
-            for _ in range(3):
+            for _ in range(_REPEATS):
                 result += self._solve(right - matrix @ result, transposed)
         return result
 
@@ -66,7 +77,8 @@ class LocalModel:
         other = system.fresh(system.parameters)
         moved = other.point(system.clip(self.point.z + step))
         change = abs(self.scaling.apply(other.linearize(moved)).M - self.lcp.M) @ self.free
-        return max(_SINGULAR if system.derivatives.exact else 1e-4, 5 * float((change * self.free).max()))
+        least = _SINGULAR if system.derivatives.exact else _SINGULAR_IF_DIFFERENCED
+        return max(least, _DRIFT_MARGIN * float((change * self.free).max()))
 
     @cached_property
     def null_vector(self) -> Vector | None:
@@ -74,7 +86,7 @@ class LocalModel:
         vector = np.random.default_rng(0).normal(size=self.lcp.size) * self.free
         if not vector.any() or self._solve is None:
             return vector if vector.any() else None
-        for _ in range(3):
+        for _ in range(_REPEATS):
             vector = self._solve(vector)
             vector /= np.abs(vector).max()
         return vector if np.abs(self.free * (self.lcp.M @ vector)).max() <= self.uncertainty else None
@@ -94,7 +106,7 @@ class LocalModel:
         if self.null_vector is not None:
             return False
         count = len(self.inward)
-        if count * self.lcp.size > 2e7:
+        if count * self.lcp.size > _MOST_ENTRIES:
             return None
         schur = self.weak_response[1]
         if not count or np.linalg.eigvalsh(schur + schur.T)[0] > 2 * self.uncertainty:
@@ -107,7 +119,7 @@ class LocalModel:
         return True if count <= MOST_WEAK else None
 
     def moves_decisions(self, vector: Vector) -> bool:
-        return bool(np.abs(vector[: self.system.variables]).max() > 1e-5 * np.abs(vector).max())
+        return bool(np.abs(vector[: self.system.variables]).max() > _NO_MOVE * np.abs(vector).max())
 
 
 def _activity(system: KKTSystem, point: Point, size: int) -> tuple[Mask, Mask]:
@@ -117,9 +129,10 @@ def _activity(system: KKTSystem, point: Point, size: int) -> tuple[Mask, Mask]:
     # A multiplier is measured by its share in some player's gradient.
     shares = influence(magnitudes, pad(1 / totals[:n], size), system.size)
     gaps = np.minimum(point.z - system.lower, system.upper - point.z)
-    gaps *= np.concatenate([1 / sizes[:n], shares[n:] + 1e-300])
+    gaps *= np.concatenate([1 / sizes[:n], shares[n:] + _TINY])
     values = np.abs(point.value) / totals
-    zero = np.clip(1e3 * np.minimum(gaps, values).max(), 1e-10 if system.derivatives.exact else 1e-7, 1e-5)
+    least = _LEAST_ZERO if system.derivatives.exact else _LEAST_ZERO_IF_DIFFERENCED
+    zero = np.clip(_ERROR_MARGIN * np.minimum(gaps, values).max(), least, _MOST_ZERO)
     return pad(gaps, size, np.inf) <= zero, pad(values, size) <= zero
 
 
@@ -131,5 +144,7 @@ def _sizes_and_terms(system: KKTSystem, point: Point, magnitudes: Matrix) -> tup
     sizes, n = np.abs(point.z), system.variables
     rows = pad(1 / (1 + terms(magnitudes, sizes) + np.abs(point.value)), magnitudes.shape[0])
     # Differenced gradients are too noisy for a small size.
-    sizes[:n] += 1 / np.maximum(column_peaks(magnitudes, rows)[:n], 1e3 if system.derivatives.exact else 1.0)
-    return sizes, terms(magnitudes, sizes) + np.abs(point.value) + 1e-300
+    sizes[:n] += 1 / np.maximum(
+        column_peaks(magnitudes, rows)[:n], 1 / _SMALL_SIZE if system.derivatives.exact else 1.0
+    )
+    return sizes, terms(magnitudes, sizes) + np.abs(point.value) + _TINY

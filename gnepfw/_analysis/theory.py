@@ -13,7 +13,14 @@ from .._kkt.bordered import dense
 from .._types import Vector
 from .local import MOST_WEAK, LocalModel
 
-LARGEST_DENSE = 2000
+LARGEST_DENSE = 2000  # unknowns, whose singular values take a few seconds
+# What counts as zero beside the largest of its kind. Each allows for the rounding of the steps that lead to it.
+_SINGULAR = 1e-13  # a singular value of the Jacobian itself
+_NO_CURVATURE = 1e-12  # an eigenvalue of the form, after one solve
+_DEPENDENT = 1e-10  # a singular value of the normals, by which the form is then divided
+_OUTSIDE_RANGE = 1e-9  # the part of the form that the normals dropped as dependent may leave
+_FEASIBLE = 1e-7  # a balanced violation: the default tolerance, of the solve and of `linprog` alike
+_OPTIMAL, _INFEASIBLE = 0, 2  # statuses of `linprog`
 
 
 class Monotonicity(NamedTuple):
@@ -33,7 +40,7 @@ def monotonicity(local: LocalModel) -> Monotonicity:
         return Monotonicity(None)
     jacobian = dense(system.jacobian(local.point))
     singular_values = linalg.svdvals(jacobian[:n, :n])
-    if singular_values[-1] <= 1e-13 * singular_values[0]:
+    if singular_values[-1] <= _SINGULAR * singular_values[0]:
         return Monotonicity(False)
     alpha = float(1 / singular_values[-1])
     normals = np.vstack([-jacobian[n:, :n], np.eye(n)[bounds]])
@@ -43,14 +50,14 @@ def monotonicity(local: LocalModel) -> Monotonicity:
     form = normals @ np.linalg.solve(jacobian[:n, :n], felt)
     form = (form + form.T) / 2
     left, values, _ = np.linalg.svd(normals, full_matrices=False)
-    kept = values > 1e-10 * values[0]
+    kept = values > _DEPENDENT * values[0]
     left, values = left[:, kept], values[kept]
     # Where the right-hand side of (14) vanishes the form must too, or it takes both signs nearby.
-    if np.abs(form - form @ left @ left.T).max() > 1e-9 * np.abs(form).max():
+    if np.abs(form - form @ left @ left.T).max() > _OUTSIDE_RANGE * np.abs(form).max():
         return Monotonicity(False, alpha)
     spectrum = np.linalg.eigvalsh((left / values).T @ form @ (left / values))
     beta = float(spectrum[0])
-    if beta <= 1e-12 * np.abs(spectrum).max():
+    if beta <= _NO_CURVATURE * np.abs(spectrum).max():
         return Monotonicity(False, alpha)
     return Monotonicity(True, alpha, beta, 2 * alpha**2 / beta + 1)
 
@@ -60,13 +67,13 @@ def subproblem_is_feasible(local: LocalModel) -> bool | None:
     system, lcp, n = local.system, local.lcp, local.system.variables
     equal = np.isinf(lcp.lower[n:])
     slack = lcp.q[n:]
-    if (np.where(equal, np.abs(slack), -slack) <= 1e-7).all():
+    if (np.where(equal, np.abs(slack), -slack) <= _FEASIBLE).all():
         return True
     rows = -(lcp.M.tocsr() if lcp.is_sparse else lcp.M)[n:]
     limits = np.column_stack([lcp.lower, lcp.upper])
     limits[n : system.size] = 0.0
     result = optimize.linprog(np.zeros(lcp.size), rows[~equal], slack[~equal], rows[equal], slack[equal], limits)
-    return {0: True, 2: False}.get(result.status)
+    return {_OPTIMAL: True, _INFEASIBLE: False}.get(result.status)
 
 
 def free_directions(local: LocalModel) -> list[Vector] | None:
@@ -119,4 +126,4 @@ def _rays(matrix: Vector, tolerance: float) -> list[Vector]:
         np.zeros(count),
         bounds=[(None, None)] * size + [(0, 1)] * count,
     )
-    return [*rays, result.x[:size]] if result.status == 0 and result.fun < -0.5 else rays
+    return [*rays, result.x[:size]] if result.status == _OPTIMAL and round(result.fun) < 0 else rays

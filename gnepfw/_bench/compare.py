@@ -25,6 +25,7 @@ from .._run.solution import Solution
 from .._run.solver import Solver, init
 from .._slcp.algorithm import SLCP
 
+_LEAST_COST = 1e-9  # a run may need no evaluation at all, and ratios divide by the best
 MEASURES = ("seconds", "gradient_evaluations", "hessian_evaluations")
 
 
@@ -61,7 +62,9 @@ class Comparison(Reported):
         if measure not in MEASURES:
             raise GnepError(f"measure must be one of {', '.join(MEASURES)}, not {measure!r}")
         costs = {
-            label: [max(self._value(label, run, measure), 1e-9) if s.success else math.inf for run, s in runs.items()]
+            label: [
+                max(self._value(label, run, measure), _LEAST_COST) if s.success else math.inf for run, s in runs.items()
+            ]
             for label, runs in self.solutions.items()
         }
         least = [min(column) for column in zip(*costs.values(), strict=True)]

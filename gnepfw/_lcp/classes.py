@@ -41,10 +41,15 @@ CLASSES: dict[str, Callable[[LCP], bool]] = {
 }
 
 
-def class_missed(lcp: LCP, classes: Collection[str]) -> str | None:
-    """The first of these classes that the problem is not in."""
-    names = [classes] if isinstance(classes, str) else classes
+def checked_classes(classes: Collection[str]) -> list[str]:
+    names = [classes] if isinstance(classes, str) else list(classes or ())
     for name in names:
         if name not in CLASSES:
             raise unknown("class of LCP", name, CLASSES)
+    return names
+
+
+def class_missed(lcp: LCP, classes: Collection[str]) -> str | None:
+    """The first of these classes that the problem is not in."""
+    names = checked_classes(classes)
     return next((name for name, holds in CLASSES.items() if name in names and not holds(lcp)), None)

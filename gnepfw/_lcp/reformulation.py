@@ -10,6 +10,9 @@ from .._types import Matrix, Vector
 from .factorization import Factorizer
 
 _FAR = 1e30  # stands in for an infinite gap, where the formulas below tend to their limits
+_TINY = 1e-300  # makes a zero safe to divide by, and changes nothing else
+_ROUNDING = 1e-15  # of the diagonal: enough to keep singular normal equations positive definite
+_LEAST_DAMPING = 1e-20  # its root, 1e-10, is the least pivot that the sparse factorization should meet
 
 
 def natural(value: Vector, above_lower: Vector, below_upper: Vector) -> Vector:
@@ -35,7 +38,7 @@ def fischer_burmeister_slopes(value: Vector, above_lower: Vector, below_upper: V
 
 def _pair(a: Vector, b: Vector) -> tuple[Vector, Vector]:
     """a + b - |(a, b)| without cancellation, and a radius that is safe to divide by."""
-    radius = np.hypot(a, b) + 1e-300
+    radius = np.hypot(a, b) + _TINY
     total = a + b
     return np.where(total > 0, 2 * a * b / (np.abs(total) + radius), total - radius), radius
 
@@ -54,14 +57,14 @@ def damped_least_squares(
         gradient = error @ jacobian
         normal = jacobian.T @ jacobian
         diagonal = normal.ravel()[:: size + 1]
-        diagonal += damping + 1e-15 * diagonal + 1e-300
+        diagonal += damping + _ROUNDING * diagonal + _TINY
         _, step, info = dposv(normal.T, -gradient, overwrite_a=True)
         step = -gradient if info else step
     else:
         jacobian = sparse.diags_array(through) @ matrix + sparse.diags_array(direct)
         gradient = jacobian.T @ error
         # The normal equations would square the condition number, and be dense if one row is.
-        root = np.sqrt(damping + 1e-20)
+        root = np.sqrt(damping + _LEAST_DAMPING)
         joined = sparse.block_array([[None, jacobian], [-jacobian.T, None]], format="csc")
         solve = Factorizer().factorize(joined, root, None)
         step = -gradient if solve is None else solve(np.concatenate([-error, np.zeros(size)]))[size:]

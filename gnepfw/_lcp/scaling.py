@@ -10,6 +10,10 @@ from scipy import sparse
 from .._types import Matrix, Vector
 from .interface import LCP
 
+_NEGLIGIBLE = 1e-100  # the product of two or three larger reciprocals still cannot overflow
+_TINY = 1e-300  # spares the entries that are not used a division by zero
+_RUIZ_SWEEPS = 6  # each halves the exponent of the imbalance, so 1e18 falls to the 2 that rounding leaves anyway
+
 
 class Scaling(NamedTuple):
     """Scaled values are `rows * w`, and scaled unknowns are `z / columns`."""
@@ -50,9 +54,9 @@ def column_peaks(magnitudes: Matrix, rows: Vector) -> Vector:
 
 def reciprocal(sizes: Vector, otherwise: Vector | float = 1.0) -> Vector:
     """1 / sizes, except where a size is too close to zero to say anything."""
-    if sizes.size and sizes.item(sizes.argmin()) > 1e-100:
+    if sizes.size and sizes.item(sizes.argmin()) > _NEGLIGIBLE:
         return np.reciprocal(sizes)
-    return np.where(sizes > 1e-100, 1 / (sizes + 1e-300), otherwise)
+    return np.where(sizes > _NEGLIGIBLE, 1 / (sizes + _TINY), otherwise)
 
 
 def equilibrate(lcp: LCP) -> Scaling:
@@ -60,7 +64,7 @@ def equilibrate(lcp: LCP) -> Scaling:
     magnitudes = abs(lcp.M)
     transposed = magnitudes.T.tocsc() if lcp.is_sparse else magnitudes.T
     rows, columns = np.ones(lcp.size), np.ones(lcp.size)
-    for _ in range(6):
+    for _ in range(_RUIZ_SWEEPS):
         row_peaks = column_peaks(transposed, columns) * rows
         columns = columns * np.sqrt(reciprocal(column_peaks(magnitudes, rows) * columns))
         rows = rows * np.sqrt(reciprocal(row_peaks))

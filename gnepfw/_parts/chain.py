@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import GnepError, listing
-from .._lcp.classes import class_missed
+from .._lcp.classes import checked_classes, class_missed
 from .._lcp.factorization import Solve
 from .._lcp.interface import LCP, LCPRequest, LCPStatus, require_dense_room
 from .._lcp.scaling import Scaling
@@ -40,7 +41,7 @@ class Chain:
     def __init__(self, catalog: Catalog, spec: Any) -> None:
         self.automatic = isinstance(spec, str) and spec == "auto"
         self._catalog = catalog
-        self._solvers: Mapping[str, LCPSolver] = catalog.defaults(LCPSolver) if self.automatic else {}
+        self._solvers: Mapping[str, LCPSolver] = _well_declared(catalog.defaults(LCPSolver)) if self.automatic else {}
         self._specs: dict[str, Any] = {}
         for link in () if self.automatic else links_of(spec):
             name = catalog.label(LCPSolver, link)
@@ -151,6 +152,16 @@ def links_of(spec: Any) -> list[Any]:
         return [spec]
     is_pair = len(spec) == 2 and isinstance(spec[1], Mapping) and "name" not in spec[1]
     return [spec] if is_pair else list(spec)
+
+
+def _well_declared(solvers: Mapping[str, LCPSolver]) -> dict[str, LCPSolver]:
+    """A solver limited to a class that this version does not know must not stop the others."""
+    kept = {}
+    for name, solver in solvers.items():
+        with contextlib.suppress(GnepError, TypeError):
+            checked_classes(solver.limited_to)
+            kept[name] = solver
+    return kept
 
 
 def _fault(name: str, lcp: LCP, what: str) -> Outcome:

@@ -55,9 +55,13 @@ def converted(parameter: inspect.Parameter, value: Any) -> Any:
 def misfit(parameter: inspect.Parameter, value: Any, *, by_default: bool = False) -> str | None:
     """What is wrong with a value, if the option is annotated with plain types and it has none of them.
 
-    by_default: go by the type of the default instead. That is only a hint, since other types may be welcome.
+    by_default: without an annotation, go by the default's type. That is only a hint: others may be welcome too.
     """
-    names = [type(parameter.default).__name__] if by_default else _declared(parameter)
+    names = (
+        [type(parameter.default).__name__]
+        if by_default and parameter.annotation is parameter.empty
+        else _declared(parameter)
+    )
     if not set(names) <= _PLAIN_TYPES.keys() or names == ["None"] or type(value) is type(parameter.default):
         return None
     if any(isinstance(value, _PLAIN_TYPES[name][1]) for name in names):

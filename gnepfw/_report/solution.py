@@ -10,6 +10,10 @@ import numpy as np
 from .._loop.record import Record
 from .layout import Report, Table, entries, entry_label, shortened
 
+_BINDING = 1e-6  # relative: ten times the default tolerance, and the last of the six digits shown
+_ROUNDING = 1e-11  # a value or price below this is shown as the zero that it stands for
+_MOST_NAMES = 6  # as many as a cell shows of an array
+
 _GUARANTEES: dict[str | None, str] = {
     "global": "A global equilibrium: every player's problem is convex.",
     "local": "A local equilibrium: no player gains by a small move. `verify` tries large ones.",
@@ -48,7 +52,7 @@ def _players(solution: Record) -> Iterator[tuple[str, Any, float]]:
 def _binding(solution: Record) -> Table:
     found = {}
     for name, (value, lower, upper) in solution.constraints.items():
-        margin = 1e-6 * (1 + np.abs(value))
+        margin = _BINDING * (1 + np.abs(value))
         found[name] = np.flatnonzero((value >= upper - margin) | (value <= lower + margin))
 
     def rows() -> Iterator[tuple[str, float, Any, str]]:
@@ -64,13 +68,13 @@ def _binding(solution: Record) -> Table:
 
 
 def _tidy(value: Any) -> float:
-    return 0.0 if abs(value) < 1e-11 else float(value)
+    return 0.0 if abs(value) < _ROUNDING else float(value)
 
 
 def _prices(prices: dict[str, Any]) -> tuple[Any, str]:
     """One price if all players face the same, and otherwise each of them."""
     values = np.concatenate([np.zeros(0), *(np.ravel(price) for price in prices.values())])
-    names = ", ".join(list(prices)[:6]) + ", ..." * (len(prices) > 6)
-    if len(values) and np.allclose(values, values[0], rtol=1e-6, atol=1e-12):
+    names = ", ".join(list(prices)[:_MOST_NAMES]) + ", ..." * (len(prices) > _MOST_NAMES)
+    if len(values) and np.allclose(values, values[0], rtol=_BINDING, atol=_ROUNDING):
         return _tidy(values[0]), names
     return values, names

@@ -17,6 +17,11 @@ from .._parts.chain import Chain, Outcome
 from .._plugins.registry import catalog
 from .._types import Vector
 
+# Solvers work in other units than the user's, so they are asked for more: by a margin, and nearly all they can do.
+_MARGIN, _LOOSEST = 1e-3, 1e-11
+_LAST_DIGIT = 1e-16  # of the terms of M z: a residual below this is luck, and shows nothing
+_SUM_ROUNDING = 2e-15  # of those terms: what summing them may leave, about ten roundings
+
 _MESSAGES = {
     LCPStatus.SOLVED: "solved",
     LCPStatus.RAY: "pivoting ended on a ray, which does not prove that there is no solution",
@@ -84,7 +89,7 @@ def _solve(chain: Chain, lcp: LCP, start: Vector, tol: float, clock: Clock) -> O
     failures = []
     # Balancing nearly always helps, but the given units deserve a try when it does not.
     for scaling in (balanced, Scaling(np.ones(lcp.size), np.ones(lcp.size))):
-        request = LCPRequest(min(1e-3 * tol, 1e-11), start / scaling.columns, clock.check)
+        request = LCPRequest(min(_MARGIN * tol, _LOOSEST), start / scaling.columns, clock.check)
         outcome = chain.solve(scaling.apply(lcp), request)
         z = (outcome.z * scaling.columns).clip(lcp.lower, lcp.upper)
         if outcome.status is LCPStatus.SOLVED and lcp.residual(z) > tol:
@@ -92,9 +97,9 @@ def _solve(chain: Chain, lcp: LCP, start: Vector, tol: float, clock: Clock) -> O
             z = z if polished is None else polished
         # Far out on a ray, rounding alone can make the residual of an unsolvable problem vanish.
         terms = magnitudes @ np.abs(z)
-        rounding = 1e-16 * (balanced.rows * terms).max()
+        rounding = _LAST_DIGIT * (balanced.rows * terms).max()
         scaled_residual = balanced.apply(lcp).residual(z / balanced.columns)
-        noise = 2e-15 * (terms + np.abs(lcp.q)).max()
+        noise = _SUM_ROUNDING * (terms + np.abs(lcp.q)).max()
         if max(lcp.residual(z) - noise, scaled_residual, rounding) <= tol and not outcome.fault:
             return outcome._replace(z=z, status=LCPStatus.SOLVED)
         status = LCPStatus.STALLED if outcome.status is LCPStatus.SOLVED else outcome.status

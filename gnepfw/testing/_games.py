@@ -19,6 +19,11 @@ from .._slcp.algorithm import SLCP
 from .._status import Status
 from ._suite import require, run_checks
 
+_SAME_POINT = 1e-5  # a hundred times the tolerance, on games that are well conditioned
+_MOST_ITERATIONS = 200  # room for a method that converges only linearly
+_NEWTON_ITERATIONS = 8  # from 0.1 away, twice what full steps need, and too few for steps that are cut
+_SECONDS = 30  # only to end a component that hangs
+
 
 def check_globalizer(globalizer: Any, *, converges_globally: bool = True) -> None:
     """With no safeguards behind it, it must converge, back off from NaN, and let Newton steps through.
@@ -70,19 +75,21 @@ def _common_checks(algorithm: Algorithm) -> dict[str, Callable[[], None]]:
 
 
 def _reaches(algorithm: Algorithm, game: Problem, x0: float, expected: Any) -> None:
-    first, again = (solve(game, algorithm, x0=x0, max_iterations=200, time_limit=30) for _ in range(2))
+    first, again = (
+        solve(game, algorithm, x0=x0, max_iterations=_MOST_ITERATIONS, time_limit=_SECONDS) for _ in range(2)
+    )
     require(first.success, f"{first.status}: {first.message}")
-    require(np.abs(first.x - expected).max() < 1e-5, f"it ends at {first.x}")
+    require(np.abs(first.x - expected).max() < _SAME_POINT, f"it ends at {first.x}")
     require(first.history == again.history, "keep no state between solves, and seed any random numbers")
 
 
 def _converges_fast(algorithm: Algorithm) -> None:
-    solution = solve(_on_a_line(), algorithm, x0=[1.4, 1.6], max_iterations=8)
+    solution = solve(_on_a_line(), algorithm, x0=[1.4, 1.6], max_iterations=_NEWTON_ITERATIONS)
     require(solution.success, f"{solution.status} after {solution.stats.iterations} iterations")
 
 
 def _gives_up(algorithm: Algorithm) -> None:
     game = _on_a_line()
     game.add_constraint("other line", lambda x: x["v"].sum(), equal=4)
-    solution = solve(game, algorithm, max_iterations=100, time_limit=30)
+    solution = solve(game, algorithm, max_iterations=100, time_limit=_SECONDS)
     require(solution.status is Status.INFEASIBLE, f"{solution.status}: {solution.message}")

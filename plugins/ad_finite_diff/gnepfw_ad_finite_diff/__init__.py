@@ -12,13 +12,15 @@ from ._differences import Differences
 
 __all__ = ["FiniteDifferences"]
 GNEPFW_INTERFACE = 1
+_LONGEST_STEP = 0.1  # beyond it a difference no longer describes the point
 
 
 @dataclass(frozen=True)
 class FiniteDifferences(gf.Differentiator):
     """Fourth-order differences that stay inside the bounds, for functions that cannot be traced.
 
-    `step` is relative. A Jacobian costs about 4 n^2 evaluations, hence `max_variables`.
+    step: relative to each variable's size. Near the default, fourth-order error and rounding balance.
+    max_variables: larger games are refused, since a Jacobian costs about 4 n^2 evaluations.
     """
 
     step: float = 5e-4
@@ -27,8 +29,8 @@ class FiniteDifferences(gf.Differentiator):
 
     def __post_init__(self) -> None:
         as_count(self.max_variables, "max_variables")
-        if not (isinstance(self.step, float) and 0 < self.step < 0.1):
-            raise gf.GnepError(f"step must lie between 0 and 0.1, not {self.step!r}")
+        if not (isinstance(self.step, float) and 0 < self.step < _LONGEST_STEP):
+            raise gf.GnepError(f"step must lie between 0 and {_LONGEST_STEP}, not {self.step!r}")
 
     def differentiate(self, model: Model) -> Derivatives:
         if model.size > self.max_variables:

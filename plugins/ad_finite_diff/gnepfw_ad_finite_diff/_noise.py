@@ -18,14 +18,16 @@ from ._slopes import Array
 # Half-widths, relative to the variables: from the usual stencil to the widest stair that is not a plateau.
 _WINDOWS = (1e-3, 8e-3, 6e-2, 0.5)
 _WIDE_WINDOW = 4.0  # for an output that is flat at the point: it may be on one wide stair of many
-_ORDER = 4
+_ORDER = 4  # that of the slopes, so what these differences do not see cannot harm them
+_UNEVEN = 0.2  # enough to break any rhythm, and too little to crowd two points together
 # Uneven, or stairs could fall in step with the points and pass for a straight line.
-_PLACES = np.append(0.0, np.cumsum(1 + 0.2 * np.sin(np.arange(12.0) ** 2)))
+_PLACES = np.append(0.0, np.cumsum(1 + _UNEVEN * np.sin(np.arange(12.0) ** 2)))
 _PLACES /= _PLACES[-1]
 _ROUNDING = 16 * float(np.finfo(float).eps)  # of a value or a variable: what float64 does to any function
 _HARMLESS = 1e-10  # of the change across a middling window: such noise moves a slope by less than the tolerance
 _CLOSER_LOOKS = 10  # each is a third as wide, so that a kink fades far beyond `_FADED`
-_FADED = 1 / 300
+_FADED = 1 / 300  # of the roughest look: a jump shows more than this wherever it falls among the points
+_FLANK = 100  # widths of the closest look: the tails of a steep but smooth rise, which are no further jumps
 _MANY_JUMPS = 6  # more than a tariff has tiers within one window
 _JUMP_PER_ROUGHNESS = 4.0  # a fourth difference whose weights' sizes add up to 1 shows about a quarter of a jump
 
@@ -57,7 +59,7 @@ def measure_noise(
     Each group is the outputs of one function, for which the roughest is examined.
     """
     x = x.clip(lower, upper)
-    reach = own * np.maximum(np.abs(x), 1.0) * (0.8 + 0.2 * np.sin(np.arange(len(x)) + 1.0))
+    reach = own * np.maximum(np.abs(x), 1.0) * (1 - _UNEVEN + _UNEVEN * np.sin(np.arange(len(x)) + 1.0))
     count = len(function(x))
 
     def window(width: float) -> tuple[Array, Array, Sampler, Array]:
@@ -132,5 +134,6 @@ def _many_jumps(sample: Sampler, whole: Array, output: int, floor: float) -> flo
             left, right = left + (right - left) * _PLACES[[run, run + _ORDER]]
         else:
             jumps.append(float(roughness[run]))
-            stretches += [(start, left), (right, stop)]
+            flank = _FLANK * (right - left)
+            stretches += [(a, b) for a, b in ((start, left - flank), (right + flank, stop)) if a < b]
     return max(jumps) if len(jumps) == _MANY_JUMPS else 0.0

@@ -86,3 +86,11 @@ def test_sensitivity_through_float32():
     game.add_parameter("p", 3.0)
     game.add_player("v", minimize=lambda x: np.float32(np.exp(x["v"]) - x["p"] * x["v"]))
     assert gf.sensitivity(solved(game), "p").x == pytest.approx([1 / 3], rel=1e-2)
+
+
+@pytest.mark.parametrize("rise", [np.tanh, np.arctan])
+@pytest.mark.parametrize("steepness", [1, 1e6])
+def test_steep_rise_seen_from_its_flat_tail_is_not_noise(rise, steepness):
+    game = alone(lambda v: (v - 7e4) ** 2, start=7.1e4)
+    game.add_constraint("switch", lambda x: rise(steepness * x["v"]), upper=2)
+    assert solved(game).x == pytest.approx([7e4])

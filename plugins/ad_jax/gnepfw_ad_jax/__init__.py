@@ -15,7 +15,7 @@ GNEPFW_INTERFACE = 1
 class Jax(gf.Differentiator):
     """Traces functions written in `jax.numpy`, and compiles their derivatives in float64.
 
-    The Jacobian is dense, so `max_unknowns` limits the variables and multipliers together.
+    max_unknowns: games with more variables and multipliers together are refused, since the Jacobian is dense.
     """
 
     max_unknowns: int = 2000

@@ -14,17 +14,27 @@ import gnepfw as gf
 from gnepfw.plugin import Point, Run, Step, as_positive, damped_least_squares
 
 Array = NDArray[np.float64]
-_LARGEST_ESTIMATE = 1e6
-_LARGEST_PENALTY = 1e10
+
+_LARGEST_ESTIMATE = 1e6  # the method's convergence rests on bounded estimates; this is above any usual price
+_LARGEST_PENALTY = 1e10  # past this, rounding in the constraints outweighs the costs
+_SMALL, _FAST_GROWTH, _SLOW_GROWTH = 100, 10.0, 2.0  # the inner games of a large one suffer more from a steep penalty
+_MOST_UPDATES = _MOST_INNER_STEPS = 100  # only to end a hopeless run: one that converges needs far fewer
+_FIRST_DAMPING, _DAMPING_FACTOR = 1e-2, 10  # Marquardt's choices
+_LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12  # beyond these the step is already Gauss-Newton's, or nothing
+_INNER_ACCURACY = 0.1  # of the change in prices: more would be undone by the next update
+_FINEST = 1e-10  # well below the usual tolerance
+_NO_GAIN = 0.9999  # of the gradient in one step: a local minimum, which only new prices can move
 
 
 @dataclass(frozen=True)
 class AugmentedLagrangian(gf.Algorithm):
     """Solves a sequence of unconstrained Nash games by Levenberg-Marquardt, and updates the multipliers.
 
-    Unlike the original it solves early games only roughly. The penalty is multiplied by `growth`
-    whenever infeasibility has not fallen by that factor: by default 10, or 2 past 100 variables.
-    Each inner step counts as an iteration.
+    Unlike the original it solves early games only roughly. Each inner step counts as an iteration.
+
+    growth: the penalty is multiplied by this whenever infeasibility has not fallen by that factor. By default
+        10, or 2 past 100 variables.
+    differentiator: the source of derivatives.
     """
 
     growth: float | None = None
@@ -35,10 +45,10 @@ class AugmentedLagrangian(gf.Algorithm):
             raise gf.GnepError(f"growth must exceed 1, not {self.growth!r}")
 
     def iterate(self, run: Run) -> Iterator[Step]:
-        growth = self.growth or (10.0 if run.system.variables <= 100 else 2.0)
+        growth = self.growth or (_FAST_GROWTH if run.system.variables <= _SMALL else _SLOW_GROWTH)
         point, penalty, before = run.start, growth, math.inf
         estimates = np.concatenate([point.multipliers, np.zeros(2 * run.system.variables)])
-        for _ in range(100):
+        for _ in range(_MOST_UPDATES):
             point, prices, _ = yield from _Penalized(run, estimates, penalty).solve(point)
             infeasibility = float(np.linalg.norm(prices - estimates)) / penalty
             if infeasibility > before / growth:
@@ -61,27 +71,28 @@ class _Penalized:
 
     def solve(self, point: Point) -> Generator[Step, None, _Iterate]:
         system, n, m = self._run.system, self._run.system.variables, len(point.multipliers)
-        here, damping = self._priced(point), 1e-2
+        here, damping = self._priced(point), _FIRST_DAMPING
         size = first = self._size(here)
-        for _ in range(100):
+        for _ in range(_MOST_INNER_STEPS):
             full, active = system.jacobian(here.point), here.prices > self._floor
             held = active[:m].nonzero()[0] + n
             matrix = full[:n, :n] - self._penalty * (full[:n][:, held] @ full[held][:, :n])
             on_bounds = self._penalty * active[m:].reshape(2, n).sum(axis=0, dtype=float)
-            while damping < 1e12:
+            while damping < _MOST_DAMPING:
                 self._run.checkpoint()
                 step, _ = damped_least_squares(matrix, on_bounds, np.ones(n), here.gradient, damping * size)
                 trial = self._priced(system.point(np.concatenate([here.point.x + step, here.point.multipliers])))
                 if self._size(trial) < size:
                     break
-                damping *= 10
+                damping *= _DAMPING_FACTOR
             else:
                 yield Step(here.point, 0.0, "multiplier_update")
                 break
-            here, size, before, damping = trial, self._size(trial), size, max(damping / 10, 1e-12)
+            here, size, before = trial, self._size(trial), size
+            damping = max(damping / _DAMPING_FACTOR, _LEAST_DAMPING)
             yield Step(here.point, 1.0, "augmented_lagrangian")
             change = float(np.linalg.norm(here.prices - self._estimates)) / self._penalty
-            if size <= max(0.1 * min(change, first), 1e-10) or size > 0.9999 * before:
+            if size <= max(_INNER_ACCURACY * min(change, first), _FINEST) or size > _NO_GAIN * before:
                 break
         return here
 

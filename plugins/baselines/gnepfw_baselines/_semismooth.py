@@ -24,13 +24,24 @@ from gnepfw.plugin import (
 Array = NDArray[np.float64]
 Trial = Callable[[Array], tuple[Point, float]]
 
+_PATIENCE, _LEAST_GAIN = 50, 0.999  # a merit that falls under 0.1% in so many steps is at a local minimum
+_LEAST_SLOPE = 1e-12  # rows are divided by their slope in H, which is zero on a bound that holds
+_SHIFT = 1e-10  # on the diagonal, so that repeated constraints leave the matrix nonsingular
+_ARMIJO = 1e-4  # the usual share of the predicted decrease: nearly any descent passes
+# Few lengths for each direction, since a step that must be cut further points the wrong way.
+_NEWTON_LENGTHS, _DAMPED_LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625), (1.0, 0.5, 0.25, 0.1)
+_DAMPINGS = (1e-3, 1e-1, 1e1, 1e3, 1e6)  # from nearly Newton's direction to nearly the gradient's
+
 
 @dataclass(frozen=True)
 class Semismooth(gf.Algorithm):
     """Newton's method on the Fischer-Burmeister form of the KKT system.
 
     Unlike the original it keeps x within its bounds, and falls back on Levenberg-Marquardt, not on the
-    gradient. A `window` above 1 makes the search nonmonotone.
+    gradient.
+
+    window: how many points the search compares with; above 1 it is nonmonotone.
+    differentiator: the source of derivatives.
     """
 
     window: int = 1
@@ -51,13 +62,13 @@ class Semismooth(gf.Algorithm):
             return moved, float(error @ error) if moved.finite else math.inf
 
         merits: list[float] = []
-        while len(merits) < 100 or min(merits[-50:]) < 0.999 * min(merits[:-50]):
+        while len(merits) < 2 * _PATIENCE or min(merits[-_PATIENCE:]) < _LEAST_GAIN * min(merits[:-_PATIENCE]):
             lcp = system.linearize(point)
             error = fischer_burmeister(lcp.q, -lcp.lower, lcp.upper)
             direct, through = fischer_burmeister_slopes(lcp.q, -lcp.lower, lcp.upper)
             merits.append(float(error @ error))
-            divisor = np.maximum(through, 1e-12)
-            solve = lcp.factorize(direct / divisor + 1e-10)
+            divisor = np.maximum(through, _LEAST_SLOPE)
+            solve = lcp.factorize(direct / divisor + _SHIFT)
             newton = None if solve is None else solve(-error / divisor)
             found = _search(newton, lcp.M, (direct, through), error, max(merits[-self.window :]), trial)
             if found is None:
@@ -81,14 +92,14 @@ def _search(
     """
     merit = float(error @ error)
     if newton is not None and np.isfinite(newton @ newton):
-        for length in (1.0, 0.5, 0.25, 0.125, 0.0625):
+        for length in _NEWTON_LENGTHS:
             point, reached = trial(length * newton)
-            if reached <= reference - 1e-4 * length * merit:
+            if reached <= reference - _ARMIJO * length * merit:
                 return point, reached, length
-    for damping in (1e-3, 1e-1, 1e1, 1e3, 1e6):
+    for damping in _DAMPINGS:
         step, slope = damped_least_squares(matrix, *slopes, error, damping * min(merit**0.5, 1.0))
-        for length in (1.0, 0.5, 0.25, 0.1):
+        for length in _DAMPED_LENGTHS:
             point, reached = trial(length * step)
-            if reached < reference + 1e-4 * length * slope:
+            if reached < reference + _ARMIJO * length * slope:
                 return point, reached, length
     return None

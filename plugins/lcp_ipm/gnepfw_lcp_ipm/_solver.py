@@ -15,7 +15,10 @@ from ._path import Array, Path
 
 @dataclass(frozen=True)
 class InteriorPoint(gf.LCPSolver):
-    """A primal-dual interior point method, dense or sparse, that finishes on the active set."""
+    """A primal-dual interior point method, dense or sparse, that finishes on the active set.
+
+    max_iterations: the most steps along one path. A thorough solve follows up to three paths.
+    """
 
     max_iterations: int = 100
     sparse: ClassVar[bool] = True

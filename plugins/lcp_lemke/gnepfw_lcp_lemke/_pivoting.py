@@ -14,6 +14,11 @@ import gnepfw as gf
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+_ROUNDING = 1e-11  # relative: what a few hundred pivots leave in the table. Less than this is zero, or a tie
+_TIE_AT_ZERO = 1e-14  # ratios near zero have no size to be relative to
+_LEAST_COLUMN = 1e-3  # a column of nothing but rounding must not set its own scale
+_SINGULAR = 1e-10  # a reciprocal condition number that leaves an exchange only six digits
+
 
 def follow_path(
     M: Array, q: Array, cover: Array, max_pivots: int, checkpoint: Callable[[], None]
@@ -55,13 +60,13 @@ def follow_path(
 
 def _blocking_row(table: Array, column: Array, artificial_row: int) -> int:
     """The minimum ratio test with lexicographic ties, which rules out cycling; -1 on a ray."""
-    rows = (column > 1e-11 * max(np.abs(column).max(), 1e-3)).nonzero()[0]
+    rows = (column > _ROUNDING * max(np.abs(column).max(), _LEAST_COLUMN)).nonzero()[0]
     if not len(rows):
         return -1
     for index in range(table.shape[1]):
         ratios = table[rows, index] / column[rows]
         least = ratios.min()
-        rows = rows[ratios <= least + 1e-11 * abs(least) + 1e-14]
+        rows = rows[ratios <= least + _ROUNDING * abs(least) + _TIE_AT_ZERO]
         if len(rows) == 1:
             break
         if index == 0 and artificial_row in rows:
@@ -77,7 +82,7 @@ def exchange(M: Array, q: Array, chosen: Mask) -> tuple[Array, Array] | None:
     block = M[np.ix_(inner, inner)]
     lu, pivots, info = dgetrf(block)
     norm = np.abs(block).sum(axis=0).max()
-    if info or dgecon(lu, norm)[0] * norm < 1e-10 * max(norm, 1.0):
+    if info or dgecon(lu, norm)[0] * norm < _SINGULAR * max(norm, 1.0):
         return None
     joined = np.column_stack([M, q])
     right = -joined[inner]

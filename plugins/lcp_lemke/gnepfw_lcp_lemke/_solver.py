@@ -14,13 +14,21 @@ from gnepfw.plugin import LCP, LCPRequest, LCPResult, as_count
 from ._pivoting import Array, Mask, exchange, follow_path
 from ._standard_form import StandardForm
 
+# Pivots grow with the size, and interior steps hardly do. So it comes before `ipm` (2) on small problems,
+# between that and `fb_lm` (1) on medium ones, and not at all on larger ones.
+_SMALL, _SMALL_PREFERENCE = 100, 3.0
+_MEDIUM, _MEDIUM_PREFERENCE = 400, 1.5
+_LOG_COVER_RANGE = 3.0  # entries differ up to twentyfold: enough to reorder the ratio test, without tiny pivots
+_COLD_EVERY = 3  # so many restarts have one from the empty basis; random bases reach more, and get the rest
+_LEAST_PIVOT = 1e-6  # in a balanced matrix: a smaller one would cost the basis too many digits
+
 
 @dataclass(frozen=True)
 class Lemke(gf.LCPSolver):
     """Lemke's method with lexicographic ties. Exact; for small and medium dense problems.
 
-    After a ray it follows up to `restarts` more paths, from other covering vectors and bases.
-    A path is cut off after `pivots_per_unknown` pivots for each unknown.
+    restarts: how many more paths to follow after a ray, from other covering vectors and bases.
+    pivots_per_unknown: a path is cut off after this many pivots for each unknown.
     """
 
     restarts: int = 30
@@ -32,7 +40,7 @@ class Lemke(gf.LCPSolver):
         as_count(self.pivots_per_unknown, "pivots_per_unknown")
 
     def preference(self, size: int, is_sparse: bool) -> float | None:
-        return 3.0 if size <= 100 else 1.5 if size <= 400 else None
+        return _SMALL_PREFERENCE if size <= _SMALL else _MEDIUM_PREFERENCE if size <= _MEDIUM else None
 
     def solve(self, lcp: LCP, request: LCPRequest) -> LCPResult:
         best = np.zeros(lcp.size).clip(lcp.lower, lcp.upper)
@@ -67,8 +75,8 @@ class Lemke(gf.LCPSolver):
             random, size = np.random.default_rng(0), len(form.q)
             for restart in range(self.restarts):
                 # Unequal covers let one player's copy of a shared constraint bind first.
-                cover = np.exp(random.uniform(-3, 0, size))
-                if restart % 3 == 0:
+                cover = np.exp(random.uniform(-_LOG_COVER_RANGE, 0, size))
+                if restart % _COLD_EVERY == 0:
                     yield form, np.zeros(size, bool), cover * form.cover
                 else:
                     yield (
@@ -84,9 +92,9 @@ def _nonsingular_part(M: Array, candidates: np.typing.NDArray[np.intp]) -> Mask:
     chosen = np.zeros(len(M), bool)
     for i in range(len(candidates)):
         j = int(np.abs(rest[i] * rest[:, i]).argmax())
-        block = [i] if abs(rest[i, i]) > 1e-6 or i == j else [i, j]
+        block = [i] if abs(rest[i, i]) > _LEAST_PIVOT or i == j else [i, j]
         pivot = rest[np.ix_(block, block)]
-        if abs(np.linalg.det(pivot)) > 1e-6:
+        if abs(np.linalg.det(pivot)) > _LEAST_PIVOT:
             chosen[candidates[block]] = True
             rest = rest - rest[:, block] @ np.linalg.solve(pivot, rest[block])
     return chosen

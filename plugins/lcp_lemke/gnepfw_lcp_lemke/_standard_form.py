@@ -9,6 +9,10 @@ from gnepfw.plugin import LCP
 
 from ._pivoting import Array, Mask, exchange
 
+_SAME_DIGITS = 11  # copies of a row differ only by the rounding of their scaling
+_RANK_TOLERANCE = 1e-8  # well above what `exchange` calls singular, so that it accepts the chosen block
+_TINY = 1e-300  # spares a row of zeros the division by zero
+
 
 class StandardForm:
     """Its unknowns are distances from a bound, both signs of the free variables that cannot be
@@ -62,7 +66,7 @@ class StandardForm:
 def _leaders(M: Array, q: Array, unboxed: Mask, free: Mask) -> np.typing.NDArray[np.intp]:
     """For each unknown, the first one whose row is a positive multiple of its own."""
     rows = np.column_stack([M, q])
-    rows = (rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)).round(11) + 0.0
+    rows = (rows / (np.abs(rows).max(axis=1, keepdims=True) + _TINY)).round(_SAME_DIGITS) + 0.0
     first: dict[object, int] = {}
     keys = ((row.tobytes(), free[i]) if unboxed[i] else i for i, row in enumerate(rows))
     return np.array([first.setdefault(key, i) for i, key in enumerate(keys)], np.intp)
@@ -74,7 +78,7 @@ def _eliminate(M: Array, q: Array, free: Mask) -> tuple[Mask, tuple[Array, Array
         return free, whole
     triangle, order = linalg.qr(M[np.ix_(free, free)], mode="r", pivoting=True)
     chosen = np.zeros_like(free)
-    chosen[free.nonzero()[0][order[np.abs(triangle.diagonal()) > 1e-8]]] = True
+    chosen[free.nonzero()[0][order[np.abs(triangle.diagonal()) > _RANK_TOLERANCE]]] = True
     if part := exchange(M, q, chosen):
         return chosen, part
     return np.zeros_like(free), (M, q)

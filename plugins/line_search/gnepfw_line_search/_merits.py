@@ -12,7 +12,8 @@ from gnepfw.plugin import Point, Search
 
 Merit = Callable[[Point, Search], float]
 NAMES = ("paper", "natural", "fb")
-_LARGEST_RHO = 1e12
+_LARGEST_RHO = 1e12  # past this, rounding in |F|^2 would drown the other terms of the merit
+_RHO_MARGIN = 2.0  # times the least rho that gives descent, so that the descent is not marginal
 
 
 def natural(point: Point, search: Search) -> float:
@@ -54,7 +55,7 @@ def adapted_rho(search: Search) -> float:
     rho: float = search.memory.get("rho", 1.0)
     # Where F vanishes no rho will do; the search then fails, and SLCP's safeguards take over.
     if 0 < 2 * coupling < _LARGEST_RHO * (gradient @ gradient):
-        rho = max(rho, 4 * float(coupling / (gradient @ gradient)))
+        rho = max(rho, _RHO_MARGIN * 2 * float(coupling / (gradient @ gradient)))
     search.memory["rho"] = rho
     return rho
 

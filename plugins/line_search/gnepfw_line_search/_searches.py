@@ -13,18 +13,23 @@ from gnepfw.plugin import Point, Search, as_count
 from . import _merits
 from ._merits import Merit
 
+_SHORTEST = 1e-10  # after 33 halvings, a step changes the merit by little more than rounding does
+
 
 @dataclass(frozen=True)
 class Halving(gf.Globalizer):
     """The paper's search: halve the step t until the merit has fallen to `1 - eta t` of what it was.
 
-    `merit` is "paper", "natural", "fb" or a function of (point, search). `rho` is for "paper".
+    merit: "paper" for its equation (16), "natural" or "fb" for those residuals, or a function of (point, search).
+    rho: the weight of stationarity in (16). "adaptive" raises it as far as descent needs.
+    eta: the least decrease for a step of length 1. The default lets nearly any descent pass.
+    shortest: the step length at which the search gives up.
     """
 
     merit: str | Merit = "paper"
     rho: float | str = "adaptive"
     eta: float = 1e-4
-    shortest: float = 1e-10
+    shortest: float = _SHORTEST
 
     def __post_init__(self) -> None:
         _merits.check(self.merit, self.rho)
@@ -58,13 +63,14 @@ class Halving(gf.Globalizer):
 class Nonmonotone(Halving):
     """Halving against the worst of the last `window` points, which lets Newton steps through.
 
-    With `trust_full_steps`, a full step that lowers the stopping test's residual passes whatever its merit:
-    units that were balanced far from a solution can make an excellent step look bad. That is the
-    default for the natural residual only, so that a merit of your own decides alone.
+    window: how many points to compare with; 1 makes the search monotone.
+    trust_full_steps: whether a full step that lowers the stopping test's residual passes whatever its merit. Units
+        that were balanced far from a solution can make an excellent step look bad. By default this holds for
+        the natural residual only, so that a merit of your own decides alone.
     """
 
     merit: str | Merit = "natural"
-    shortest: float = 1e-4
+    shortest: float = 1e-4  # it gives up early, since a safeguard does better than a crawl
     window: int = 5
     trust_full_steps: bool | None = None
     priority: ClassVar[float] = 10.0
@@ -89,7 +95,7 @@ class FullStep(gf.Globalizer):
     """The Josephy-Newton method: the whole step, shortened only where the model is undefined."""
 
     def step(self, search: Search) -> Point | None:
-        return next((trial for _, trial in _finite_trials(search, 1e-10)), None)
+        return next((trial for _, trial in _finite_trials(search, _SHORTEST)), None)
 
 
 def _finite_trials(search: Search, shortest: float) -> Iterator[tuple[float, Point]]:

@@ -1,0 +1,1 @@
+collect_ignore = ["release"]  # its tests need their packages installed, which test_released_programs.py sees to
