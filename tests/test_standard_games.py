@@ -92,6 +92,13 @@ def test_plain_algorithm_solves_what_the_paper_does():
         assert {(row.method, row.lcp) for row in solution.history[1:]} <= {expected}
 
 
+def test_plain_algorithm_redoes_an_inexact_step_that_gives_no_descent():
+    game = gf.library.get("cournot", 200)
+    solution = gf.solve(game, "slcp_plain")
+    assert {row.method for row in solution.history} == {"start", "inexact", "newton"}
+    assert solution.x == pytest.approx(gf.solve(game, "semismooth").x, abs=1e-5)
+
+
 @pytest.mark.parametrize("options", [{"lcp": "lemke"}, {"disable": ["fb_lm", "active_set"]}])
 def test_plain_algorithm_with_another_solver(options):
     solution = gf.solve(gf.library.get("A1"), "slcp_plain", x0=10, config=options)

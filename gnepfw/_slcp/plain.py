@@ -21,7 +21,7 @@ class PlainSLCP(Algorithm):
     """The paper's SLCP: merit (16), halving, and no safeguards.
 
     Up to 100 variables a step is Levenberg-Marquardt's best point, whether or not that solves the subproblem.
-    Above, it is an inexact interior solve.
+    Above, it is an inexact interior solve, or an exact one if the search refuses that.
 
     lcp: a solver, or a list of them, to use at every size in place of the paper's two.
     globalizer: the step rule.
@@ -54,12 +54,12 @@ class PlainSLCP(Algorithm):
             price = float(is_inexact) if self.multiplier_start is None else self.multiplier_start
             point = system.point(np.concatenate([point.x, price * ~system.pricing.equality]))
         for iteration in itertools.count(1):
-            subproblem = Subproblem(run, point)
-            if is_inexact:
-                direction = subproblem.approach(max(_FINEST, 10.0**-iteration))
-            else:
-                direction = subproblem.solve(thorough=True, or_nearest=True)
-            step = direction and subproblem.globalize(direction, memory)
+            subproblem, step = Subproblem(run, point), None
+            if is_inexact and (direction := subproblem.approach(max(_FINEST, 10.0**-iteration))):
+                step = subproblem.globalize(direction, memory)
+            # The paper's descent proof is for exact solutions, so an inexact one that fails the search is redone.
+            if step is None and (direction := subproblem.solve(thorough=True, or_nearest=True)):
+                step = subproblem.globalize(direction, memory)
             if step is None:
                 break
             yield step
