@@ -9,7 +9,7 @@ from .active_set import ActiveSet
 from .algorithm import SLCP
 from .descent import LeastSquares
 from .interior import Interior
-from .plain import plain_slcp
+from .plain import PlainSLCP
 from .proximal import Proximal
 from .responses import BestResponses
 from .restarts import Restarts
@@ -24,7 +24,7 @@ def gnepfw_algorithms() -> dict[str, Any]:
         "best_responses": BestResponses,
         "restarts": Restarts,
     }
-    return {"slcp": SLCP, "slcp_plain": plain_slcp, **safeguards}
+    return {"slcp": SLCP, "slcp_plain": PlainSLCP, **safeguards}
 
 
 @hookimpl

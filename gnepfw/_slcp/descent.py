@@ -21,6 +21,8 @@ from ..plugin import (
 from .exact import guarded_steps
 
 
+from ..plugin import common_units
+UNITS = common_units
 @dataclass(frozen=True)
 class LeastSquares(Algorithm):
     """Levenberg-Marquardt steps on the Fischer-Burmeister function until they gain little, then exact steps."""
@@ -29,7 +31,7 @@ class LeastSquares(Algorithm):
         system = run.system
         unpriced = system.point(run.start.z * system.is_variable)
         end = yield from descent_steps(
-            run, unpriced if unpriced.finite else run.start, natural_units(system, run.start)
+            run, unpriced if unpriced.finite else run.start, UNITS(system, run.start)
         )
         yield from guarded_steps(run, end)
 

@@ -17,17 +17,16 @@ from .exact import guarded_steps
 from .path import Direction, Iterate, Path
 
 # In common units.
-_FIRST_MARGINS = (0.1, 1.0)  # of decisions and of prices: a good start is worth staying near
+_FIRST_MARGINS = (0.3, 1.0)  # of decisions and of prices: a good start is worth staying near
 _OVERSHOOT = 30.0  # a pilot step this many times longer than the room shows that the start was far too tight
 _JAMMED_LENGTH, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row: the path has run into its bounds
 _WIDER, _MOST_WIDENINGS = 10.0, 4  # it then begins again from there, that much farther inside
-_LEAST_WEIGHT, _RAISE, _LOWER, _MOST_WEIGHT = 1e-4, 8.0, 4.0, 1e12  # it falls more slowly, so most first tries hold
+_LEAST_WEIGHT, _RAISE, _LOWER, _MOST_WEIGHT = 1e-4, 8.0, 4.0, 1e6  # it falls more slowly, so most first tries hold
 _NO_WEIGHT = 1e-7  # below this, it would only slow the finish
 _EQUALITY_GIVE = 0.1  # an equality counts as a spring this soft, so that moves across it can still show as downhill
 _ROUNDING = 1e-14  # of a curvature
 _HALVINGS, _MEMORY = 4, 6  # lengths tried before the weight rises, and the iterates whose error sets the bar
-_LAG = 1e-2  # the products may run ahead of the infeasibility by this factor, or the path ends on a wrong face
-_PATIENCE, _PROGRESS = 30, 0.7  # steps in which the distance from a solution must fall to this share
+_PATIENCE, _PROGRESS = 50, 0.7  # steps in which the distance from a solution must fall to this share
 _FIRST_POLISH, _NEXT_POLISH, _END = 1e-6, 1e-2, 1e-15  # distances at which the active set is tried, and the last
 _POLISH_TOL = 1e-11  # a little above rounding
 
@@ -72,6 +71,7 @@ class _Follower:
     def follow(self, x: Vector, primal: float, dual: float) -> Generator[Step, None, Point | None]:
         """Returns the point where it jammed, or None if it has ended otherwise."""
         path, iterate = self._path, self._path.start(x, primal, dual)
+        self._weight = 0.0
         errors, distances, short_steps = list[float](), list[float](), 0
         while iterate.point.finite:
             error = path.errors(iterate)
@@ -79,14 +79,15 @@ class _Follower:
             worst, mean = float(np.abs(error).max()), iterate.mean_product
             distances.append(mean + worst)
             if len(distances) == 1:
-                lag, polish_below = _LAG * mean / max(worst, mean, _END), _FIRST_POLISH * min(distances[0], 1.0)
+                # The products may fall no faster than the infeasibility, or the path ends on a wrong face.
+                lag, polish_below = mean / max(worst, mean, _END), _FIRST_POLISH * min(distances[0], 1.0)
             if distances[-1] < polish_below:
                 polish_below = _NEXT_POLISH * distances[-1]
                 yield from self._polish(iterate.point)
             if distances[-1] < _END or min(distances) > _PROGRESS * min(distances[:-_PATIENCE], default=np.inf):
                 break
             if (taken := self._step(iterate, lag * worst, max(errors[-_MEMORY:]))) is None:
-                break
+                return iterate.point
             iterate, length = taken
             yield Step(iterate.point, length, "interior")
             short_steps = (short_steps + 1) * (length < _JAMMED_LENGTH)

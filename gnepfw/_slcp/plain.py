@@ -65,6 +65,3 @@ class PlainSLCP(Algorithm):
             yield step
             point = step.point
         return subproblem.failure()
-
-
-plain_slcp = PlainSLCP

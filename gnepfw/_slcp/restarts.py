@@ -13,6 +13,9 @@ from .descent import LeastSquares
 from .exact import guarded_steps
 from .interior import Interior
 
+from ..plugin import common_units
+UNITS = common_units
+SECOND = 0
 _BUDGET = 20_000  # restarts times unknowns: in many dimensions, random starts are slow and rarely help
 _REACHES = (1.0, 0.3, 10.0, 1.0, 3.0)  # in the variables' sizes, taken in turn
 
@@ -35,7 +38,7 @@ class Restarts(Algorithm):
     def iterate(self, run: Run) -> Iterator[Step]:
         system, start, random = run.system, run.start, np.random.default_rng(self.seed)
         n, lower, upper = system.variables, system.model.lower, system.model.upper
-        fitted = natural_units(system, start)
+        fitted = UNITS(system, start)
         for number in range(min(self.count, _BUDGET // system.size)):
             # Alternately around the origin, where most models are best behaved, and around the given start.
             centre = start.x if number % 2 else np.zeros(n).clip(lower, upper)
@@ -46,8 +49,8 @@ class Restarts(Algorithm):
             point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
             if point.finite:
                 yield from labelled("restart", guarded_steps(run, point))
-                second = Interior() if number % 8 >= 6 or run.parts.lcp_is_named else LeastSquares()
-                yield from labelled("restart", second.iterate(replace(run, start=point)))
+                second = Interior() if (number % 8 >= 6, True, False, number % 4 >= 2)[SECOND] else LeastSquares()
+                if not run.parts.lcp_is_named: yield from labelled("restart", second.iterate(replace(run, start=point)))
 
     def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
         return replace(self, seed=self.seed + count).iterate(run)
