@@ -10,8 +10,10 @@ import casadi as ca
 import numpy as np
 
 from ._formulas import BITWISE, FORMULAS, KINKED, LOGICAL, PARTIAL, POWERS, PREDICATES, Formula, choose, truncate
+from ._graph import Ids
+from ._primitives import formula_recipe
 from ._refusals import refusal, too_narrow, unsupported
-from ._tape import Column, Tape, densified
+from ._tape import Tape
 from ._traced import BOOL, FLOAT, Array, Scalar, Traced, from_ids, settled, the_tape, traced, wrap
 
 _ON_BOOLEANS = {
@@ -35,33 +37,35 @@ def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dty
     size = math.prod(shape)
     if not size:
         return traced(tape, np.zeros(shape, dtype))
-    columns = [value if isinstance(value, float) else _spread(tape, value, shape, size) for value in values]
-
-    def make() -> Column:
-        tape.count(size)
-        if not isinstance(formula, int):
-            return tape.symbolic(formula(*columns))
-        result = (tape.kind.binary if len(columns) == 2 else tape.kind.unary)(formula, *columns)
-        return result if tape.is_scalar else densified(result)
-
-    key = (formula, *[column.hex() if type(column) is float else id(column) for column in columns])
-    result = wrap(tape, tape.shared(key, columns, make), shape, dtype)
+    operands = [_spread(tape, value, shape, size) for value in values]
+    if isinstance(formula, int):
+        ids = tape.graph.apply(formula, *operands)
+    else:
+        (ids,) = tape.graph.follow(formula_recipe(formula, len(operands)), operands)
+        ids = ids if type(ids) is int else ids.copy()  # it may be an operand's own array
+    result = wrap(tape, ids, shape, dtype)
     if len(shape) > 1:
         arrays = [value.ids if isinstance(value, Traced) else np.asarray(value) for value in values]
         if not all(array.flags.c_contiguous for array in arrays):
-            operands: Any = [*arrays, None]
-            return laid_out(result, np.nditer(operands).operands[-1])
+            with_result: Any = [*arrays, None]
+            return laid_out(result, np.nditer(with_result).operands[-1])
     return result
 
 
-def _spread(tape: Tape, value: Any, shape: tuple[int, ...], size: int) -> Column:
+def _spread(tape: Tape, value: Any, shape: tuple[int, ...], size: int) -> Ids:
+    if isinstance(value, float):
+        return tape.graph.number(value)
+    if type(value) is Scalar:
+        return value.number
     if isinstance(value, Traced):
-        if type(value) is Scalar or value.size in (1, size):
-            return value.column
-        return tape.pool.column(np.broadcast_to(value.ids, shape).ravel())
-    if value.size == 1:
-        return float(value.item())
-    return tape.constant((value if value.shape == shape else np.broadcast_to(value, shape)).astype(float, copy=False))
+        ids = value.ids
+    elif value.size == 1:
+        return tape.graph.number(float(value.item()))
+    else:
+        ids = tape.graph.numbers(value).reshape(value.shape)
+    if ids.size == 1:
+        return ids.item()
+    return (ids if ids.size == size else np.broadcast_to(ids, shape)).ravel()
 
 
 def laid_out(value: Any, like: Any) -> Any:
@@ -70,7 +74,7 @@ def laid_out(value: Any, like: Any) -> Any:
         return value
     ids = np.empty_like(like, np.intp)
     ids[...] = value.ids
-    return Array(value.tape, ids, value.dtype, value.column)
+    return Array(value.tape, ids, value.dtype)
 
 
 def kinked(tape: Tape, *values: Any) -> None:
@@ -79,7 +83,7 @@ def kinked(tape: Tape, *values: Any) -> None:
 
 
 def _delicate(tape: Tape, *values: Any) -> None:
-    tape.delicate += [value.column for value in values if isinstance(value, Traced)]
+    tape.delicate += [value.ids.flatten() for value in values if isinstance(value, Traced)]
 
 
 def apply(ufunc: Any, *inputs: Any) -> Any:

@@ -11,16 +11,13 @@ import casadi as ca
 
 Formula = Callable[..., Any] | int
 
-_SYMBOLIC = (ca.SX, ca.MX)
 _ERFC_TAIL = 2.5  # up to here 1 - erf keeps twelve digits
 _ERFC_TERMS = 45  # enough for full precision from the start of the tail
 _NEAR_ZERO = sys.float_info.min  # has a finite logarithm, which is still steeper than at any other normal number
 
 
 def _binary(code: int, a: Any, b: Any) -> Any:
-    """Several times quicker than CasADi's overloaded functions."""
-    kind = type(a) if type(a) in _SYMBOLIC else type(b) if type(b) in _SYMBOLIC else ca.DM
-    return kind.binary(code, a, b)
+    return ca.SX.binary(code, a, b)
 
 
 def _only_if(condition: Any, value: Any) -> Any:
@@ -33,7 +30,6 @@ def _unless(condition: Any, value: Any) -> Any:
 
 
 def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    condition = ca.DM(condition) if isinstance(condition, float) else condition
     return _binary(ca.OP_ADD, _only_if(condition, chosen), _unless(condition, otherwise))
 
 
@@ -62,18 +58,6 @@ def _ignoring_nan(code: int) -> Formula:
 
 def truncate(a: Any) -> Any:
     return ca.sign(a) * ca.floor(ca.fabs(a))
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    if isinstance(exponent, float) and exponent in (1.0, 2.0):
-        return base if exponent == 1.0 else base.unary(ca.OP_SQ, base)
-    if not (isinstance(exponent, float | ca.DM) and isinstance(base, ca.MX)):
-        return _binary(ca.OP_POW, base, exponent)
-    # The derivative of constpow takes no logarithm of the base, but at 0 it is NaN for the exponents 0 and 1.
-    zero, one = _binary(ca.OP_EQ, exponent, 0.0), _binary(ca.OP_EQ, exponent, 1.0)
-    if zero.is_zero() and one.is_zero():
-        return ca.constpow(base, exponent)
-    return _unless(zero + one, ca.constpow(base, exponent + 2 * zero + one)) + _only_if(one, base) + zero
 
 
 def _logaddexp(a: Any, b: Any) -> Any:
@@ -169,5 +153,5 @@ KINKED: dict[str, Formula] = {
     **BITWISE,
     **LOGICAL,
 }
-POWERS: dict[str, Formula] = dict.fromkeys(("power", "float_power"), _power)
+POWERS: dict[str, Formula] = dict.fromkeys(("power", "float_power"), ca.OP_POW)
 FORMULAS = SMOOTH | PARTIAL | KINKED | POWERS

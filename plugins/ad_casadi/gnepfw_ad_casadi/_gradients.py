@@ -1,110 +1,124 @@
-"""Each player's gradient of its own Lagrangian, by one reverse sweep in which every player has a row.
+"""Each player's gradient of its own Lagrangian, by one reverse sweep in which every player has an adjoint.
 
-A row of the adjoint belongs to a holder: a player, or a common multiplier. Of a player's row only the
-entries for its own variables are ever formed, so a total over N players costs O(N), not O(N^2).
+An adjoint belongs to a holder: a player, or a common multiplier. A player's is followed only towards its own
+variables, so a total over N players costs O(N), not O(N^2).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 import gnepfw as gf
 from gnepfw.plugin import Model, Pricing
 
-from ._entries import Entries, added_into, jacobian, matches, merged, multiply, product
-from ._tape import Column, Helper, Indices, Tape, constant, joined
+from ._entries import Entries, joined, merged
+from ._graph import ONE, Indices, ranges
+from ._schedule import Schedule, bounds_of_runs
+from ._slopes import WIDE, Level, slopes
 
-_MAX_READS = 100_000_000
+_MAX_READS = 100_000_000  # their multipliers would take several gigabytes
+_NARROW = 2  # slopes of a node that cost no more to carry forward than its adjoint would
 
 
 class Sweep:
-    """First derivatives of the costs and constraint rows, and of the helpers that they use."""
+    def __init__(self, model: Model, schedule: Schedule, x: Indices) -> None:
+        """The schedule's outputs are all players' costs followed by all constraint rows."""
+        self._model, self._graph, self._x = model, schedule.graph, x
+        # The first and the last player whose variables enter each variable and helper.
+        self._lowest, self._highest = np.zeros((2, len(schedule.graph.codes)), np.intp)
+        self._lowest[x] = self._highest[x] = model.owner
+        self._outputs, self._helpers = slopes(schedule, x, self._where_reverse_is_cheaper)
 
-    def __init__(self, tape: Tape, model: Model, x: Column, outputs: Sequence[Column]) -> None:
-        """`outputs`, joined, are all players' costs followed by all constraint rows."""
-        self._tape, self._model = tape, model
-        self._helpers = list(tape.helpers)
-        symbols = [(x, 0), *((helper.symbol, helper.offset) for helper in self._helpers)]
-        self._slopes: list[Entries] = []
-        first = 0
-        for output in [joined(outputs)] if tape.is_scalar else outputs:
-            self._slopes += jacobian(tape, output, symbols, first)
-            first += output.size1()
-        self._helper_slopes = [
-            [product(tape, matrix_of(helper), part) for part in jacobian(tape, helper.source, symbols)]
-            for helper in self._helpers
-        ]
+    def _where_reverse_is_cheaper(self, level: Level) -> NDArray[np.bool_]:
+        """A narrow node that several players enter is not cut: each of them would need its own adjoint of it."""
+        filled, columns = level.widths > 0, level.slopes.columns
+        nodes, firsts = level.nodes[filled], (level.widths.cumsum() - level.widths)[filled]
+        self._lowest[nodes] = np.minimum.reduceat(self._lowest[columns], firsts)
+        self._highest[nodes] = np.maximum.reduceat(self._highest[columns], firsts)
+        private = self._lowest[level.nodes] == self._highest[level.nodes]
+        result: NDArray[np.bool_] = (level.widths >= WIDE) | (private & (level.uses > 1) & (level.widths > _NARROW))
+        return result
 
     def reads(self) -> tuple[Indices, Indices]:
         """The (row, player) pairs that `Model.pricing` asks for."""
         model, count = self._model, self._model.player_count
-        reported = np.concatenate([np.full(count, -1), np.arange(len(model.row_lower))])
-        for name, block in model.constraints.items():
-            if name in model.common or block.constraint.each is not None:
-                reported[count:][block.rows] = block.rows.start if name in model.common else -1
-        rows, columns = _pattern(self._slopes)
-        rows, columns = reported[rows][reported[rows] >= 0], columns[reported[rows] >= 0]
-        if not self._helpers:
-            return rows, model.owner[columns]
-        # Variables are replaced by their players at once, which keeps the products small.
-        node = np.concatenate([model.owner, np.arange(model.size, self._tape.width)])
-        reach = self._graph(rows, node[columns], len(model.row_lower))
-        for helper, slopes in zip(self._helpers[::-1], self._helper_slopes[::-1], strict=True):
-            rows, columns = _pattern(slopes)
-            step = self._graph(rows + helper.offset, node[columns], len(node))
-            self._refuse_explosion(reach, step)
-            reach = reach + reach @ step
+        rows = reported_rows(model)[self._outputs.rows]
+        rows, columns = rows[rows >= 0], self._outputs.columns[rows >= 0]
+        private = self._lowest == self._highest
+        if private[columns].all():
+            return rows, self._lowest[columns]
+        # What only one player enters is replaced by that player at once, which keeps the products small.
+        helpers = joined(self._helpers)
+        helpers = helpers.select(~private[helpers.rows])
+        shared = np.unique(helpers.rows)
+        place, width = self._lowest.copy(), count + len(shared)
+        place[shared] = np.arange(count, width)
+        step = _pattern(place[helpers.rows], place[helpers.columns], (width, width))
+        reach = latest = _pattern(rows, place[columns], (len(model.row_lower), width))
+        while latest.nnz:
+            self._refuse_explosion(latest, step)
+            latest = (latest @ step) > reach
+            reach = reach + latest
         rows, columns = reach[:, :count].nonzero()
         return rows.astype(np.intp), columns.astype(np.intp)
 
-    def stationarity(self, pricing: Pricing, multipliers: Column) -> Column:
-        tape, model = self._tape, self._model
-        players = np.arange(model.player_count)
-        seeds = [Entries(players, players, np.ones(len(players)))]
-        if len(pricing):
-            outputs = pricing.row + len(players)
-            seeds.append(Entries(pricing.holder, outputs, pricing.sign, multipliers, np.arange(len(pricing))))
-        own: list[Entries] = []
-        pending: list[Entries] = []
+    def stationarity(self, pricing: Pricing, multipliers: Indices) -> Indices:
+        graph, count = self._graph, self._model.player_count
+        holders, players = count + len(pricing.weights), np.arange(count)
+        # Terms of adjoints, with a row for each node and a column for each holder. The variables' come first.
+        pending: list[list[Entries]] = [[] for _ in range(len(self._helpers) + 1)]
+        stage, marked = np.zeros(len(self._lowest), np.intp), np.zeros(graph.extent, bool)
+        for number, part in enumerate(self._helpers, 1):
+            stage[part.rows] = number
+        for nodes in graph.cuts:
+            marked[nodes] = True
 
-        def pull(adjoint: Entries, slopes: Entries) -> None:
-            direct = slopes.columns < model.size
-            own.extend(self._own_terms(pricing, adjoint, slopes.select(direct)))
-            if not direct.all():
-                pending.append(product(tape, adjoint, slopes.select(~direct)))
+        def pull(adjoint: Entries, local: Entries) -> None:
+            for terms in self._pulled(adjoint, local, holders):
+                order = stage[terms.rows].argsort(kind="stable")
+                stages = stage[terms.rows[order]]
+                for first, stop in itertools.pairwise(bounds_of_runs(stages).tolist()):
+                    pending[stages[first]].append(terms.select(order[first:stop]))
 
-        for seed in seeds:
-            for slopes in self._slopes:
-                pull(seed, slopes)
-        for helper, helper_slopes in zip(self._helpers[::-1], self._helper_slopes[::-1], strict=True):
-            start, stop = helper.offset, helper.offset + helper.size
-            parts = [part.select((part.columns >= start) & (part.columns < stop)) for part in pending]
-            if any(parts):
-                adjoint = merged(tape, [part for part in parts if len(part)])
-                adjoint = adjoint.select(slice(None), columns=adjoint.columns - start)
-                for slopes in helper_slopes:
-                    pull(adjoint, slopes)
-        result = added_into(tape, own, [part.columns for part in own], model.size)
-        return constant(result) if isinstance(result, np.ndarray) else result
+        costs = Entries(players, players, np.ones(count), np.full(count, ONE))
+        priced = Entries(pricing.row + count, pricing.holder, pricing.sign, multipliers)
+        pull(merged(graph, joined([costs, priced]), holders), self._outputs)
+        for part in reversed(self._helpers):
+            adjoint = merged(graph, joined(pending.pop()), holders)
+            graph.cuts.append(adjoint.factors[marked[adjoint.rows]])  # a running sum's adjoint is one too
+            pull(adjoint, part)
+        return self._felt(pricing, joined(pending.pop()))
 
-    def _own_terms(self, pricing: Pricing, adjoint: Entries, slopes: Entries) -> list[Entries]:
-        """The terms of `adjoint @ slopes` in which the variable's owner feels the holder's row."""
-        owner, count = self._model.owner, self._model.player_count
-        common = adjoint.rows >= count
-        keys = np.where(common, -1, adjoint.columns * count + adjoint.rows)
-        rights, lefts = matches(slopes.rows * count + owner[slopes.columns], keys)
-        terms = [multiply(self._tape, adjoint.select(lefts), slopes.select(rights))]
-        if common.any():
-            shared = product(self._tape, adjoint.select(common), slopes)
-            felt = pricing.weights[shared.rows - count, owner[shared.columns]]
-            terms.append(shared.select(felt != 0, scale=felt[felt != 0]))
-        return terms
+    def _pulled(self, adjoint: Entries, local: Entries, holders: int) -> list[Entries]:
+        """The terms that a merged adjoint passes on through some slopes, for the holders whom they may concern."""
+        count = self._model.player_count
+        keys, base = adjoint.rows * holders + adjoint.columns, local.rows * holders
+        spans = [(base + self._lowest[local.columns], base + self._highest[local.columns] + 1)]
+        if (adjoint.columns >= count).any():
+            spans.append((base + count, base + holders))
+        parts = []
+        for lowest, beyond in spans:
+            firsts = keys.searchsorted(lowest)
+            counts = keys.searchsorted(beyond) - firsts
+            picks = ranges(firsts, counts)
+            weights = adjoint.weights[picks] * local.weights.repeat(counts)
+            factors = self._graph.products(adjoint.factors[picks], local.factors.repeat(counts))
+            parts.append(Entries(local.columns.repeat(counts), adjoint.columns[picks], weights, factors))
+        return parts
 
-    def _graph(self, rows: Indices, columns: Indices, height: int) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(height, self._tape.width))
+    def _felt(self, pricing: Pricing, terms: Entries) -> Indices:
+        """Add up each variable's terms, as much as its owner feels of each."""
+        count, weights = self._model.player_count, terms.weights.copy()
+        common = terms.columns >= count
+        weights[common] *= pricing.weights[terms.columns[common] - count, self._lowest[terms.rows[common]]]
+        (order,) = weights.nonzero()
+        order = order[terms.rows[order].argsort(kind="stable")]
+        counts = np.bincount(terms.rows[order] - self._x[0], minlength=len(self._x))
+        return self._graph.sums(counts, terms.factors[order], weights[order])
 
     def _refuse_explosion(self, reach: sparse.csr_array, step: sparse.csr_array) -> None:
         pairs = reach @ np.diff(step.indptr).astype(float)
@@ -115,10 +129,14 @@ class Sweep:
             )
 
 
-def matrix_of(helper: Helper) -> Entries:
-    return Entries(helper.rows, helper.columns, helper.weights)
+def reported_rows(model: Model) -> Indices:
+    """For each cost and then each constraint row, the row on which `Model.pricing` wants its readers, or -1."""
+    reported = np.arange(-model.player_count, len(model.row_lower)).clip(min=-1)
+    for name, block in model.constraints.items():
+        if name in model.common or block.constraint.each is not None:
+            reported[model.player_count :][block.rows] = block.rows.start if name in model.common else -1
+    return reported
 
 
-def _pattern(parts: Sequence[Entries]) -> tuple[Indices, Indices]:
-    none = np.zeros(0, np.intp)
-    return np.concatenate([none, *(p.rows for p in parts)]), np.concatenate([none, *(p.columns for p in parts)])
+def _pattern(rows: Indices, columns: Indices, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)

@@ -67,7 +67,7 @@ class Labelled(Array):
 
     def become(self, frame: Any) -> None:
         """Change in place. As pandas copies on write, only names for this very object see it."""
-        self._ids, self.axes, self._writes = _whole(frame), list(frame.axes), -1
+        self._ids, self.axes = _whole(frame), list(frame.axes)
 
     @property
     def index(self) -> Any:

@@ -10,9 +10,10 @@ import numpy as np
 
 import gnepfw as gf
 
-from ._entrywise import cast
+from ._entrywise import cast, entrywise
 from ._labels import has_labels, unlabelled
 from ._operations import folded
+from ._primitives import FROZEN
 from ._tape import Tape
 from ._traced import FLOAT, Traced, operand, tape_of, traced
 
@@ -21,11 +22,11 @@ _CONVERTERS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asf
 
 
 def _peak(a: Any, axis: Any) -> Any:
-    """A shift against overflow. It cancels from the result, and so does its kink."""
+    """A shift against overflow. It cancels from the result, and so do its kink and its slope."""
     smooth = a.tape.smooth
     peak = folded(np.maximum, a, axis, keepdims=True)
     a.tape.smooth = smooth
-    return peak
+    return peak if peak.is_known else entrywise(a.tape, FROZEN, [peak])
 
 
 def _logsumexp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:

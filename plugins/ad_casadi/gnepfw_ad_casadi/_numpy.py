@@ -13,8 +13,11 @@ import numpy as np
 
 from ._entrywise import cast, laid_out, where
 from ._operations import accumulating, folded, joined_by, matmul, moved, stored, total, writable
+from ._primitives import recipe
 from ._refusals import unsupported
 from ._traced import BOOL, FLOAT, as_objects, from_ids, plain_key, settled, the_tape, traced, wrap
+
+_BLOCK = 8  # a running sum reads at most this many entries and one carry
 
 
 def _all_traced(*values: Any) -> list[Any]:
@@ -67,23 +70,25 @@ def _logical(ufunc: Any, value: Any, axis: Any = None, *, keepdims: bool = False
     return folded(ufunc, cast(value, BOOL), axis, keepdims=keepdims)
 
 
-def _along(accumulate: Callable[[Any], Any], value: Any, axis: Any = None, dtype: Any = None) -> Any:
+def _along(ufunc: Any, value: Any, axis: Any = None, dtype: Any = None) -> Any:
     value = accumulating(value, dtype)
     if axis is None or not value.ndim:
-        return accumulate(value.reshape(-1))
-    return laid_out(np.moveaxis(accumulate(np.moveaxis(value, axis, 0)), 0, axis).copy(), value.ids.cumsum(axis))
+        return _running(ufunc, value.reshape(-1))
+    return laid_out(np.moveaxis(_running(ufunc, np.moveaxis(value, axis, 0)), 0, axis).copy(), value.ids.cumsum(axis))
 
 
-def _running_sums(value: Any) -> Any:
-    flat = value.reshape(len(value), value.size // max(len(value), 1))
-    return matmul(np.tri(len(value), dtype=bool), flat).reshape(value.shape)
-
-
-def _running_products(value: Any) -> Any:
-    products = value.copy()
-    for index in range(1, len(value)):
-        products[index] = products[index - 1] * value[index]
-    return products
+def _running(ufunc: Any, value: Any) -> Any:
+    """Accumulate along the first axis. A long one goes by blocks, whose carries become helper unknowns."""
+    result = value.copy()
+    for offset in range(1, min(_BLOCK, len(value))):
+        later = value[offset::_BLOCK]
+        result[offset::_BLOCK] = ufunc(result[offset - 1 :: _BLOCK][: len(later)], later)
+    if len(value) > _BLOCK:
+        carries = _running(ufunc, result[_BLOCK - 1 : -1 : _BLOCK])
+        value.tape.graph.cuts.append(carries.ids.flatten())
+        result[_BLOCK:] = ufunc(carries[np.arange(len(value) - _BLOCK) // _BLOCK], result[_BLOCK:])
+        result[_BLOCK - 1 : -1 : _BLOCK] = carries
+    return result
 
 
 def _diff(value: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
@@ -167,10 +172,10 @@ def _inverse(matrix: Any) -> Any:
         return traced(tape, np.linalg.inv(matrix.numbers()))
     if matrix.ndim > 2:
         return np.stack([_inverse(one) for one in matrix])
-    tape.delicate.append(matrix.column)
+    tape.delicate.append(matrix.ids.flatten())
     square = ca.SX.sym("square", *matrix.shape)
-    inverse = ca.Function("inverse", [ca.vec(square)], [ca.vec(ca.densify(ca.inv(square)))])
-    return wrap(tape, inverse(matrix.column), matrix.shape)
+    entries = tape.graph.follow(recipe(ca.vec(square), ca.vec(ca.inv(square))), matrix.ids.ravel().tolist())
+    return wrap(tape, np.array(entries, np.intp), matrix.shape)
 
 
 def _solve(matrix: Any, right: Any) -> Any:
@@ -290,8 +295,8 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.any: partial(_logical, np.logical_or),
     np.all: partial(_logical, np.logical_and),
     np.count_nonzero: _count,
-    np.cumsum: partial(_along, _running_sums),
-    np.cumprod: partial(_along, _running_products),
+    np.cumsum: partial(_along, np.add),
+    np.cumprod: partial(_along, np.multiply),
     np.diff: _diff,
     np.trace: _trace,
     np.dot: _dot,

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from scipy import sparse
@@ -14,7 +13,6 @@ from scipy import sparse
 from ._aliases import REMEDY
 from ._entrywise import apply, cast, check_wide, laid_out
 from ._refusals import refusal
-from ._tape import WIDE, Column, densified
 from ._traced import BOOL, FLOAT, Mutable, Traced, from_ids, plain_key, settled, the_tape, traced, wrap
 
 
@@ -49,7 +47,6 @@ def writable(target: Any) -> Any:
     if not isinstance(target, Mutable):
         raise refusal("a variable is stored in a plain array", REMEDY)
     target.tape.aliases.check_write(target.ids)
-    target.tape.writes += 1
     return target.ids
 
 
@@ -59,13 +56,12 @@ def assign(target: Any, key: Any, value: Any) -> None:
 
 
 def _grouped(value: Traced, axis: Any, keepdims: bool) -> tuple[Any, tuple[int, ...]]:
-    """Positions with one row a result of a reduction, and the shape of the results."""
+    """Ids with one row a result of a reduction, and the shape of the results."""
     axes = tuple(range(value.ndim)) if axis is None or not value.ndim else normalize_axis_tuple(axis, value.ndim)
     kept = [i for i in range(value.ndim) if i not in axes]
     shape = tuple(1 if i in axes else n for i, n in enumerate(value.shape) if keepdims or i not in axes)
     terms = math.prod(value.shape[i] for i in axes)
-    positions = np.arange(value.size).reshape(value.shape)
-    return positions.transpose([*kept, *axes]).reshape(math.prod(shape), terms), shape
+    return value.ids.transpose([*kept, *axes]).reshape(math.prod(shape), terms), shape
 
 
 def _as_reduced(result: Any, source: Traced, axis: Any, keepdims: bool) -> Any:
@@ -89,26 +85,12 @@ def total(value: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = F
     tape = source.tape
     if source.is_known:
         return traced(tape, source.numbers().sum(axis, source.dtype, keepdims=keepdims))
-    whole = source.column
-    if axis is None and not keepdims and not (tape.lifts and source.size >= WIDE):  # by far the commonest sum
-        return _typed_sum(wrap(tape, tape.shared(("all", id(whole)), whole, lambda: _sum_of(source)), ()), source.dtype)
+    if axis is None and not keepdims:  # by far the commonest sum
+        ids = tape.graph.shared_sums(np.array([source.size]), source.ids.ravel())
+        return _typed_sum(wrap(tape, ids, ()), source.dtype)
     groups, shape = _grouped(source, axis, keepdims)
-    count, terms = groups.shape
-
-    def make() -> Column:
-        if tape.lifts and terms >= WIDE:
-            return tape.linear(np.arange(count).repeat(terms), groups.ravel(), np.ones(groups.size), count, whole)
-        tape.count(groups.size)
-        column = tape.gather(whole, groups.ravel())
-        return ca.sum1(column) if count == 1 else densified(ca.sum1(ca.reshape(column, terms, count)).T)
-
-    result = wrap(tape, tape.shared(("sum", id(whole), count, groups.tobytes()), whole, make), shape)
-    return _as_reduced(_typed_sum(result, source.dtype), source, axis, keepdims)
-
-
-def _sum_of(source: Traced) -> Column:
-    source.tape.count(source.size)
-    return ca.sum1(source.column)
+    ids = tape.graph.shared_sums(np.full(len(groups), groups.shape[1]), groups.ravel())
+    return _as_reduced(_typed_sum(wrap(tape, ids, shape), source.dtype), source, axis, keepdims)
 
 
 def _typed_sum(fresh: Any, dtype: np.dtype[Any]) -> Any:
@@ -119,15 +101,15 @@ def _typed_sum(fresh: Any, dtype: np.dtype[Any]) -> Any:
 
 
 def folded(ufunc: Any, value: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    """Reduce with a ufunc, by halves, so that a long axis takes few operations."""
+    """Reduce with a ufunc, as a tree of neighbours, so that a long axis takes few operations."""
     source = traced(the_tape(value), value)
     if source.is_known:
         return traced(source.tape, ufunc.reduce(source.numbers(), axis, keepdims=keepdims))
     groups, shape = _grouped(source, axis, keepdims)
-    ids = source.ids.ravel()[groups.T]
-    while half := len(ids) // 2:
-        pairs = apply(ufunc, source.holding(ids[:half]), source.holding(ids[half : 2 * half]))
-        ids = np.concatenate([pairs.ids, ids[2 * half :]])
+    ids = groups.T.copy()
+    while paired := len(ids) // 2 * 2:
+        pairs = apply(ufunc, source.holding(ids[:paired:2]), source.holding(ids[1:paired:2]))
+        ids = np.concatenate([pairs.ids, ids[paired:]])
     return _as_reduced(source.holding(ids.reshape(shape)[()]), source, axis, keepdims)
 
 
@@ -163,12 +145,11 @@ def _constant_times(matrix: Any, value: Traced) -> Any:
         matrix = np.atleast_2d(matrix)
         rows, columns = matrix.nonzero()
         weights = matrix[rows, columns].astype(float, copy=False)
-    tape, size, whole = value.tape, math.prod(shape), value.column
     if not len(rows):
-        return traced(tape, np.zeros(shape)[()])
-    if value.ndim == 2:
-        width = value.shape[1]
-        rows, columns = ((index[:, None] * width + np.arange(width)).ravel() for index in (rows, columns))
-        weights = weights.repeat(width)
-    key = ("times", id(whole), size, rows.tobytes(), columns.tobytes(), weights.tobytes())
-    return wrap(tape, tape.shared(key, whole, lambda: tape.linear(rows, columns, weights, size, whole)), shape)
+        return traced(value.tape, np.zeros(shape)[()])
+    counts, ids = np.bincount(rows, minlength=math.prod(matrix.shape[:-1])), value.ids
+    if value.ndim == 1:
+        return wrap(value.tape, value.tape.graph.shared_sums(counts, ids[columns], weights), shape)
+    width = value.shape[1]
+    sums = value.tape.graph.shared_sums(np.tile(counts, width), ids.T[:, columns].ravel(), np.tile(weights, width))
+    return wrap(value.tape, sums.reshape(width, -1).T.ravel(), shape)

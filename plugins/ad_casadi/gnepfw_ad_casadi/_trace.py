@@ -13,16 +13,16 @@ from gnepfw.plugin import Model
 
 from . import _dispatch  # noqa: F401  (gives traced arrays their operators)
 from ._aliases import REMEDY, SHARED_CONVERTED, SHARED_PLAIN
+from ._graph import Indices
 from ._guard import causes, raise_if_interrupted, raise_if_out_of_memory
 from ._labels import Labelled, has_labels, is_pandas, unlabelled
+from ._program import Program
 from ._rebind import Rebinder
 from ._refusals import BLACK_BOX, refusal
-from ._tape import Column, Tape, TooLargeForSX, joined
+from ._schedule import Schedule
+from ._tape import Tape
 from ._traced import Array, Mutable, Traced, operand, tape_of, traced, wrap
 
-_SX_VARIABLES = 30_000  # past this, a model with few functions must be vectorized, so SX is not tried
-_VECTORIZED = 100  # variables to a function, past which the functions count as few
-_SMALL_QUANTITY = 50  # variables to each entry of a quantity, from which a helper unknown pays
 _AGREEMENT = 1e-8  # relative; far above the rounding that another order of summing gives
 _PARAMETER_SHIFT = 0.01  # enough to wake a term whose parameter is 0, and seldom out of a function's domain
 
@@ -30,28 +30,16 @@ _PARAMETER_SHIFT = 0.01  # enough to wake a term whose parameter is 0, and seldo
 @dataclass(frozen=True)
 class Trace:
     tape: Tape
-    x: Column
-    parameters: Column
-    costs: list[Column]
-    rows: list[Column]
+    x: Indices
+    parameters: Indices
+    outputs: Indices  # all players' costs, and then all constraint rows
 
 
-def trace(model: Model, graph: str) -> Trace:
-    functions = len(model.players) + len(model.constraints)
-    if graph == "auto" and model.size > max(_SX_VARIABLES, _VECTORIZED * functions):
-        graph = "mx"
-    with np.errstate(all="ignore"):
-        try:
-            return _best_trace(model, graph)
-        except TooLargeForSX:
-            return _best_trace(model, "mx")
-
-
-def _best_trace(model: Model, graph: str) -> Trace:
+def trace(model: Model) -> Trace:
     """Try the functions as they are, then with ever more of their code given look-alikes of NumPy."""
     doubtful, failures = None, []
     for far in (None, False, True):
-        tape = Tape(graph, model.size)
+        tape = Tape()
         try:
             result = _trace(model, tape, None if far is None else Rebinder(tape, far=far))
         except gf.GnepError as error:
@@ -90,7 +78,7 @@ def _explained(error: gf.GnepError) -> gf.GnepError:
 
 
 def _trace(model: Model, tape: Tape, rebinder: Rebinder | None) -> Trace:
-    x, parameters = tape.kind.sym("x", model.size), tape.kind.sym("parameters", len(model.parameters))
+    x, parameters = tape.graph.inputs(model.size), tape.graph.inputs(len(model.parameters))
 
     def prepared(function: Any) -> Any:
         return rebinder(function) if rebinder else function
@@ -104,19 +92,20 @@ def _trace(model: Model, tape: Tape, rebinder: Rebinder | None) -> Trace:
         {name: quantity(function) for name, function in model.quantities.items()},
     )
 
-    def run(function: Any, label: str, size: int) -> Column:
+    def run(function: Any, label: str, size: int) -> Indices:
         result: Traced = scope.call(lambda scope: traced(tape, prepared(function)(scope)), label)
         if result.size != size:
             raise gf.GnepError(f"{label} returned {size} values on numbers but {result.size} on symbols")
-        return tape.symbolic(result.column)
+        ids: Indices = result.ids.flatten()
+        return ids
 
     costs = []
     for block in model.players.values():
         objective = run(block.player.objective, block.label, block.player.count)
-        costs.append(tape.kind.unary(ca.OP_NEG, objective) if block.player.maximize else objective)
+        costs.append(tape.graph.apply(ca.OP_NEG, objective) if block.player.maximize else objective)
     rows = [run(b.constraint.function, b.label, b.rows.stop - b.rows.start) for b in model.constraints.values()]
-    tape.settle()
-    return Trace(tape, x, parameters, costs, rows)
+    tape.graph.forget()
+    return Trace(tape, x, parameters, np.concatenate(costs + rows))
 
 
 def _read_only(value: Any) -> Any:
@@ -124,7 +113,7 @@ def _read_only(value: Any) -> Any:
         return value
     ids = value.ids.view()
     ids.flags.writeable = False
-    return Array(value.tape, ids, value.dtype, value.column) if ids.ndim else value.holding(ids)
+    return Array(value.tape, ids, value.dtype) if ids.ndim else value.holding(ids)
 
 
 def _as_quantity(tape: Tape, value: Any) -> Any:
@@ -134,21 +123,13 @@ def _as_quantity(tape: Tape, value: Any) -> Any:
         return Labelled(_as_quantity(tape, unlabelled(tape, value)), value.axes)
     if not tape_of(value):
         return value
-    value = operand(tape, value)
-    small = 0 < _SMALL_QUANTITY * value.size <= tape.variables
-    if small and tape.lifts and tape.is_scalar and not value.is_known:
-        # It may be a total that was written as a loop, so it becomes a helper unknown.
-        every = np.arange(value.size)
-        helper = tape.lift(every, every, np.ones(value.size), value.size, value.column)
-        value = wrap(tape, helper, value.shape, value.dtype)
-    return _read_only(value)
+    return _read_only(operand(tape, value))
 
 
 def _confirm(model: Model, doubtful: Trace) -> None:
     """Refuse a trace that has a doubt on it, unless it agrees with NumPy, also at other parameters."""
     tape = doubtful.tape
-    outputs = tape.expanded([joined(doubtful.costs + doubtful.rows)])
-    function = ca.Function("values", [doubtful.x, doubtful.parameters], outputs)
+    function = Program(Schedule(tape.graph, doubtful.outputs), np.concatenate([doubtful.x, doubtful.parameters]))
     labels = [block.label for block in model.players.values() for _ in range(block.player.count)]
     reason = refusal(tape.doubt, "use plain arrays") if tape.doubt else refusal(SHARED_PLAIN, REMEDY)
     uneven = 1 + np.cos(np.arange(len(model.parameters))) / 2
@@ -160,7 +141,7 @@ def _confirm(model: Model, doubtful: Trace) -> None:
             expected = np.concatenate([model.costs(scope), model.rows(scope)])
             defined = np.isfinite(expected)
             tolerance = _AGREEMENT * (abs(expected) + abs(expected[defined]).mean() if defined.any() else 0)
-            wrong = defined & ~(abs(function(x, parameters).full().ravel() - expected) <= tolerance)
+            wrong = defined & ~(abs(function(x, parameters) - expected) <= tolerance)
             if wrong.any():
                 first = int(wrong.argmax())
                 label = labels[first] if first < len(labels) else model.constraint_of(first - len(labels)).label

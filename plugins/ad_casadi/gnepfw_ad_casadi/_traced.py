@@ -1,13 +1,12 @@
 """Stand-ins for NumPy's scalars and arrays, and conversions to and from them.
 
-A traced array is a real NumPy array of ids from the tape's pool. Indexing, reshaping and assigning act on the ids,
-so views, copies and read-only arrays behave as NumPy makes them, and CasADi is called only to compute.
+A traced array is a real NumPy array of ids from the tape's graph. Indexing, reshaping and assigning act on the ids,
+so views, copies and read-only arrays behave as NumPy makes them, and the graph grows only by arithmetic.
 The operators and most methods are attached by `_dispatch`.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -15,8 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from ._aliases import outside_caller
+from ._graph import Ids
 from ._refusals import refusal
-from ._tape import Column, Tape
+from ._tape import Tape
 
 Shape = tuple[int, ...]
 FLOAT, INT, BOOL = np.dtype(float), np.dtype(int), np.dtype(bool)
@@ -30,11 +30,6 @@ class Traced:
 
     @property
     def ids(self) -> Any:
-        raise NotImplementedError
-
-    @property
-    def column(self) -> Column:
-        """The entries as they are now, flat and in C order."""
         raise NotImplementedError
 
     @property
@@ -61,7 +56,9 @@ class Traced:
                 "array of floats or integers",
                 "use NumPy's functions (np.log for math.log) and np.stack",
             )
-        return self.tape.pool.numbers(self.ids).astype(self.dtype, copy=False)
+        values = np.empty_like(self.ids, float)
+        values[...] = self.tape.graph.values(self.ids)
+        return values.astype(self.dtype, copy=False)
 
     def holding(self, ids: Any) -> Any:
         """What NumPy made of this value's ids, as a traced value."""
@@ -120,10 +117,6 @@ class Scalar(Traced):
         return np.array(self.number)
 
     @property
-    def column(self) -> Column:
-        return self.tape.pool.entry(self.number)
-
-    @property
     def is_known(self) -> bool:
         return self.number <= 0
 
@@ -136,11 +129,10 @@ class Scalar(Traced):
 
 
 class Mutable(Traced):
-    __slots__ = ("_column", "_ids", "_writes")
+    __slots__ = ("_ids",)
 
-    def __init__(self, tape: Tape, ids: Any, dtype: np.dtype[Any] = FLOAT, column: Column = None) -> None:
+    def __init__(self, tape: Tape, ids: Any, dtype: np.dtype[Any] = FLOAT) -> None:
         self.tape, self._ids, self.dtype = tape, ids, dtype
-        self._column, self._writes = column, -1 if column is None else tape.writes
 
     @property
     def ids(self) -> Any:
@@ -155,12 +147,6 @@ class Mutable(Traced):
     def size(self) -> int:
         size: int = self._ids.size
         return size
-
-    @property
-    def column(self) -> Column:
-        if self._writes != self.tape.writes:  # any write may have gone through a view of this array
-            self._column, self._writes = self.tape.pool.column(self._ids.ravel()), self.tape.writes
-        return self._column
 
     @property
     def is_known(self) -> bool:
@@ -220,13 +206,11 @@ def from_ids(tape: Tape, ids: Any, dtype: np.dtype[Any]) -> Any:
     return Scalar(tape, int(ids), dtype)
 
 
-def wrap(tape: Tape, column: Column, shape: Shape, dtype: np.dtype[Any] = FLOAT) -> Any:
-    """A new scalar or array that holds a symbolic column."""
+def wrap(tape: Tape, ids: Ids, shape: Shape, dtype: np.dtype[Any] = FLOAT) -> Any:
+    """A scalar or array of flat ids that nothing else holds."""
     if not shape:
-        return Scalar(tape, tape.pool.add_column(column, 1), dtype)
-    size = math.prod(shape)
-    first = tape.pool.add_column(column, size)
-    return Array(tape, np.arange(first, first + size).reshape(shape), dtype, column)
+        return Scalar(tape, ids if type(ids) is int else ids.item(), dtype)
+    return Array(tape, np.full(shape, ids, np.intp) if type(ids) is int else ids.reshape(shape), dtype)
 
 
 def as_objects(value: Traced) -> Any:
@@ -281,7 +265,8 @@ def traced(tape: Tape, value: Any) -> Any:
     result = operand(tape, value)
     if isinstance(result, Traced):
         return result
-    ids = tape.pool.add_numbers(result)
+    ids = np.empty_like(result, np.intp)
+    ids[...] = tape.graph.numbers(result).reshape(result.shape)
     return from_ids(tape, ids if isinstance(value, np.ndarray) else ids[()], result.dtype)
 
 

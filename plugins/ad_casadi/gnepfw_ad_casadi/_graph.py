@@ -1,0 +1,196 @@
+"""A computation as a graph with one node a scalar, kept in flat arrays and added to a whole array at a time."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from ._guard import raise_if_interrupted
+from ._primitives import COPY, IN_NUMPY, INPUT, SUM, Recipe
+
+Indices = NDArray[np.intp]
+Numbers = NDArray[np.float64]
+Ids = Any  # an int, or a flat array of np.intp
+
+ZERO, ONE = 0, -1  # NumPy fills new arrays of ids with 0
+_ID = np.dtype(np.intp).char
+_SUB, _MUL, _POW = ca.OP_SUB, ca.OP_MUL, ca.OP_POW
+# Of the terms of an entrywise node, by their number and whether it subtracts.
+_WEIGHTS = {(1, False): array("d", [1]), (2, False): array("d", [1, 1]), (2, True): array("d", [1, -1])}
+
+
+class Graph:
+    """Positive ids are nodes, each later than its operands, and the others are numbers.
+
+    So an array with `extent` entries can be indexed by any id: the numbers count from its end.
+    """
+
+    def __init__(self) -> None:
+        self.codes = array("B", [INPUT])
+        self.starts = array(_ID, [0, 0])  # of each node's terms, and of the next to come
+        self.operands = array(_ID)  # of each term
+        self.weights = array("d")  # of each term
+        self.batches = array(_ID)  # the first of each run of nodes that do not depend on each other
+        self.cuts: list[Indices] = []  # nodes that are known to be worth a helper unknown
+        self._numbers = array("d", [0.0, 1.0])
+        self._memo: dict[Hashable, Any] = {}
+
+    @property
+    def extent(self) -> int:
+        return len(self.codes) + len(self._numbers)
+
+    def forget(self) -> None:
+        """Free what serves to recognize repeated work."""
+        self._memo.clear()
+
+    def inputs(self, count: int) -> Indices:
+        first = len(self.codes)
+        self.codes.frombytes(bytes([INPUT]) * count)
+        self.starts.extend(self.starts[-1:] * count)
+        return np.arange(first, first + count)
+
+    def number(self, value: float) -> int:
+        key = value or value.hex()  # the two zeros are equal, but differ as divisors
+        found: int | None = self._memo.get(key)
+        if found is None:
+            found = self._memo[key] = -len(self._numbers)
+            self._numbers.append(value)
+        return found
+
+    def numbers(self, values: Any) -> Indices:
+        """Flat ids for an array of numbers. The same numbers get the same ids, so that work with them is shared."""
+        data, first = values.astype(float, copy=False).tobytes(), len(self._numbers)
+        known = self._memo.setdefault(data, first)
+        if known == first:
+            self._numbers.frombytes(data)
+        return np.arange(-known, -known - values.size, -1)
+
+    def values(self, ids: Ids) -> Any:
+        """The numbers that these ids stand for."""
+        return np.frombuffer(self._numbers)[-ids]
+
+    def apply(self, code: int, first: Ids, second: Ids = None) -> Ids:
+        """An entrywise operation. Arrays have one length, and an int stands for all entries."""
+        raise_if_interrupted()
+        if code == _POW and _known(second):
+            return self._power(first, second)
+        return self._shared(code, first, second)
+
+    def follow(self, recipe: Recipe, arguments: Sequence[Ids]) -> list[Ids]:
+        registers = list(arguments)
+        for step in recipe.steps:
+            if isinstance(step, float):
+                registers.append(self.number(step))
+                continue
+            code, operands = step[0], [registers[index] for index in step[1:]]
+            if code == COPY:
+                registers.append(operands[0])
+            else:
+                registers.append(
+                    self._fold(code, operands) if all(map(_known, operands)) else self.apply(code, *operands)
+                )
+        return [registers[index] for index in recipe.results]
+
+    def shared_sums(self, counts: Indices, operands: Indices, weights: Numbers | None = None) -> Indices:
+        """As `sums`, but made only once. Without weights, plain sums."""
+        raise_if_interrupted()
+        key = (counts.tobytes(), operands.tobytes(), None if weights is None else weights.tobytes())
+        found = self._memo.get(key)
+        if found is None:
+            found = self._memo[key] = self.sums(
+                counts, operands, np.ones(len(operands)) if weights is None else weights
+            )
+        result: Indices = found.copy()
+        return result
+
+    def sums(self, counts: Indices, operands: Indices, weights: Numbers) -> Indices:
+        """Weighted sums, of which each takes the next so many terms."""
+        if not counts.all():
+            result = np.zeros(len(counts), np.intp)
+            result[counts > 0] = self.sums(counts[counts > 0], operands, weights)
+            return result
+        first = self._begin(SUM, len(counts))
+        _extend(self.starts, counts.cumsum() + len(self.operands))
+        _extend(self.operands, operands)
+        _extend(self.weights, weights)
+        return np.arange(first, first + len(counts))
+
+    def products(self, left: Indices, right: Indices) -> Indices:
+        """Entry by entry, with no node where a factor is ONE."""
+        left_is_one = left == ONE
+        result = np.where(left_is_one, right, left)
+        (both,) = (~left_is_one & (right != ONE)).nonzero()
+        if len(both):
+            first = self._record(_MUL, len(both), left[both], right[both])
+            result[both] = np.arange(first, first + len(both))
+        return result
+
+    def _shared(self, code: int, first: Ids, second: Ids) -> Ids:
+        one, other = type(first) is int, second is None or type(second) is int
+        key = (code, first if one else first.tobytes(), second if other else second.tobytes())
+        size = len(second) if not other else 1 if one else len(first)
+        node = self._memo.get(key)
+        if node is None:
+            node = self._memo[key] = self._record(code, size, first, second)
+        return node if one and other else np.arange(node, node + size)
+
+    def _record(self, code: int, size: int, first: Ids, second: Ids) -> int:
+        node, used, arity = self._begin(code, size), len(self.operands), 1 if second is None else 2
+        weights = _WEIGHTS[arity, code == _SUB]
+        if type(first) is int and (second is None or type(second) is int):
+            self.starts.append(used + arity)
+            self.operands.extend((first, second)[:arity])
+            self.weights.extend(weights)
+            return node
+        operands = first
+        if arity == 2:
+            operands = np.empty(2 * size, np.intp)
+            operands[::2], operands[1::2] = first, second
+        _extend(self.starts, np.arange(used + arity, used + arity * size + 1, arity))
+        _extend(self.operands, operands)
+        self.weights.extend(weights * size)
+        return node
+
+    def _begin(self, code: int, size: int) -> int:
+        node = len(self.codes)
+        self.batches.append(node)
+        self.codes.frombytes(bytes((code,)) * size)
+        return node
+
+    def _fold(self, code: int, operands: list[Ids]) -> Ids:
+        values = [self.values(ids) for ids in operands]
+        result = np.empty(np.broadcast(*values).shape)
+        IN_NUMPY[code](*values, result)
+        return self.numbers(result) if result.ndim else self.number(float(result))
+
+    def _power(self, base: Ids, exponent: Ids) -> Ids:
+        """The general rule for the slope is undefined at 0 for the exponents 0 and 1."""
+        values = self.values(exponent)
+        if type(exponent) is int:
+            if values == 2:
+                return self._shared(ca.OP_SQ, base, None)
+            if values in (0, 1):
+                return base * int(values) + ONE * int(not values)
+            return self._shared(_POW, base, exponent)
+        return np.where(values == 0, ONE, np.where(values == 1, base, self._shared(_POW, base, exponent)))
+
+
+def _known(ids: Ids) -> bool:
+    return ids <= 0 if type(ids) is int else bool(ids.item(0) <= 0 and ids.max() <= 0)
+
+
+def _extend(target: array[Any], values: Any) -> None:
+    target.frombytes(np.ascontiguousarray(values, target.typecode).view(np.uint8).data)
+
+
+def ranges(firsts: Indices, counts: Indices) -> Indices:
+    """The ranges that begin at `firsts`, one after another."""
+    ends = counts.cumsum()
+    result: Indices = (firsts - ends + counts).repeat(counts)
+    result += np.arange(len(result))
+    return result

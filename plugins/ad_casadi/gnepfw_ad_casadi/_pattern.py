@@ -1,0 +1,28 @@
+"""Puts a Jacobian's entries into the form that the core takes."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ._graph import Indices, Numbers
+
+_DENSE_UP_TO = 120  # the core works with dense matrices up to this size anyway
+
+
+class Pattern:
+    def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
+        """The entries are in order of columns, and then rows."""
+        self._size = size
+        if size > _DENSE_UP_TO:
+            self._rows, self._starts = rows.astype(np.intc), columns.searchsorted(np.arange(size + 1)).astype(np.intc)
+        else:
+            self._flat = rows * size + columns
+
+    def filled(self, data: Numbers) -> object:
+        size = self._size
+        if size > _DENSE_UP_TO:
+            return sparse.csc_array((data, self._rows, self._starts), shape=(size, size))
+        matrix = np.zeros(size * size)
+        matrix[self._flat] = data
+        return matrix.reshape(size, size)

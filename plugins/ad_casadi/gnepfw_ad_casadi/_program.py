@@ -1,0 +1,87 @@
+"""Evaluates a schedule with NumPy, a group at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from ._graph import Indices, Numbers
+from ._primitives import IN_NUMPY, MASK, SUM
+from ._schedule import Schedule
+
+_LARGE = 1000  # from this many terms, a sparse matrix or a slice saves more than it costs to set up
+
+
+class Program:
+    def __init__(self, schedule: Schedule, inputs: Indices) -> None:
+        places, self._numbers = schedule.layout(inputs)
+        self._first = first = len(inputs) + len(self._numbers)
+        self._size = first + len(schedule.nodes)
+        self._outputs = places[schedule.outputs]
+        self._steps: list[tuple[int, Callable[..., Any], slice, Any, Any]] = []
+        self._has_masks = schedule.has_masks()
+        for code, nodes, terms in schedule.groups():
+            out, operands = slice(first + nodes.start, first + nodes.stop), places[schedule.operands[terms]]
+            if code == SUM:
+                starts = schedule.starts[nodes.start : nodes.stop + 1] - terms.start
+                sums = _Sums(starts, operands, schedule.weights[terms].copy(), self._size)
+                self._steps.append((code, sums, out, slice(None), None))
+            elif len(operands) == nodes.stop - nodes.start:
+                self._steps.append((code, IN_NUMPY[code], out, _index(operands), None))
+            else:
+                self._steps.append((code, IN_NUMPY[code], out, _index(operands[::2]), _index(operands[1::2])))
+
+    def __call__(self, z: Numbers, parameters: Numbers) -> Numbers:
+        work = self._start(z, parameters)
+        with np.errstate(all="ignore"):
+            for _, function, out, first, second in self._steps:
+                if second is None:
+                    function(work[first], work[out])
+                else:
+                    function(work[first], work[second], work[out])
+        result = work[self._outputs]
+        return self._masked(z, parameters) if self._has_masks and np.isnan(result).any() else result
+
+    def _masked(self, z: Numbers, parameters: Numbers) -> Numbers:
+        """The slower run in which a branch that is not taken adds no slope, even if its own is undefined."""
+        work, off = self._start(z, parameters), np.zeros(self._size, bool)
+        with np.errstate(all="ignore"):
+            for code, function, out, first, second in self._steps:
+                function(*(work[index] for index in (first, second) if index is not None), work[out])
+                if code == MASK:
+                    off[out] = work[out] == 0
+                elif code == ca.OP_MUL:
+                    off[out] = off[first] | off[second]
+                    work[out][off[out]] = 0.0
+                elif isinstance(function, _Sums):
+                    off[out] = np.logical_and.reduceat(off[function.operands], function.starts)
+        return work[self._outputs]
+
+    def _start(self, z: Numbers, parameters: Numbers) -> Numbers:
+        work = np.empty(self._size)
+        np.concatenate([z, parameters, self._numbers], out=work[: self._first])
+        return work
+
+
+class _Sums:
+    def __init__(self, starts: Indices, operands: Indices, weights: Numbers, width: int) -> None:
+        self.starts, self.operands, self._weights, self._matrix = starts[:-1], operands, weights, None
+        if len(operands) >= _LARGE:
+            self._matrix = sparse.csr_array((weights, operands, starts), shape=(len(starts) - 1, width))
+            self.operands = self._matrix.indices
+
+    def __call__(self, work: Numbers, out: Numbers) -> None:
+        if self._matrix is None:
+            np.add.reduceat(work[self.operands] * self._weights, self.starts, out=out)
+        else:
+            out[:] = self._matrix @ work
+
+
+def _index(places: Indices) -> Indices | slice:
+    if len(places) >= _LARGE and places[-1] - places[0] == len(places) - 1 and (np.diff(places) == 1).all():
+        return slice(int(places[0]), int(places[-1]) + 1)
+    return np.ascontiguousarray(places)
