@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
+from array import array
 from collections.abc import Callable
 
 import casadi as ca
@@ -12,9 +14,9 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from gnepfw.plugin import Derivatives, Model
 
-from ._entries import Entries, joined
+from ._entries import Entries
 from ._gradients import Sweep
-from ._graph import ONE, Graph, Indices, Numbers
+from ._graph import ONE, Graph, Indices, Numbers, extend, view
 from ._guard import guarded
 from ._pattern import Pattern
 from ._program import Program
@@ -82,7 +84,7 @@ class BorderedDerivatives(Derivatives):
 
     def _evaluator(self, schedule: Schedule) -> Evaluator:
         inputs = np.concatenate([self._z, self._parameters])
-        narrow = len(schedule.operands) + len(inputs) < _NARROW_GROUPS * (len(schedule.group_bounds) - 1)
+        narrow = schedule.work + len(inputs) < _NARROW_GROUPS * (len(schedule.group_bounds) - 1)
         if not (self._kind == "sx" or (self._kind == "auto" and narrow)) or schedule.has_masks():
             return Program(schedule, inputs)
         z, parameters = ca.SX.sym("z", len(self._z)), ca.SX.sym("parameters", len(self._parameters))
@@ -98,28 +100,33 @@ class _Derivative:
         self, graph: Graph, outputs: Indices, unknowns: Indices, evaluator: Callable[[Schedule], Evaluator]
     ) -> None:
         self.border = max(len(outputs), len(unknowns))
-        entries, size = self._entries(graph, outputs, unknowns)
-        self._pattern, self._weights = Pattern(entries.rows, entries.columns, size), entries.weights
-        (self._varying,) = (entries.factors != ONE).nonzero()
-        schedule = Schedule(graph, entries.factors[self._varying])
-        del entries  # lowers the peak of memory
+        positions, weights, factors = self._entries(graph, outputs, unknowns)
+        self._pattern = Pattern(positions.indices, positions.indptr)
+        self._weights, factors = weights[positions.data], factors[positions.data]
+        (self._varying,) = (factors != ONE).nonzero()
+        schedule = Schedule(graph, factors[self._varying].astype(np.intp))
         self.is_constant = not schedule.needs(unknowns)
         self._factors = evaluator(schedule)
 
-    def _entries(self, graph: Graph, outputs: Indices, unknowns: Indices) -> tuple[Entries, int]:
-        """In order of columns and then rows; and the matrix's size."""
-        direct, parts = slopes(Schedule(graph, outputs), unknowns, where_it_saves_entries)
-        definitions = joined(parts)
+    def _entries(self, graph: Graph, outputs: Indices, unknowns: Indices) -> tuple[sparse.csc_array, Numbers, Indices]:
+        """A matrix of each entry's place among the weights and factors, and those."""
+        direct, definitions = slopes(Schedule(graph, outputs), unknowns, where_it_saves_entries)
         is_helper = np.zeros(len(graph.codes), bool)
-        is_helper[definitions.rows] = True
+        for part in definitions:
+            is_helper[part.rows] = True
         (helpers,) = is_helper.nonzero()  # a node comes after its operands, so this order is triangular
-        size, place = self.border + len(helpers), np.zeros(len(is_helper), np.intp)
+        size, place = self.border + len(helpers), np.zeros(len(is_helper), np.intc)
         place[unknowns], place[helpers] = np.arange(len(unknowns)), np.arange(self.border, size)
-        diagonal = Entries(place[helpers], helpers, -np.ones(len(helpers)), np.full(len(helpers), ONE))
-        entries = joined([direct, definitions._replace(rows=place[definitions.rows]), diagonal])
-        entries = entries._replace(columns=place[entries.columns])
-        positions = sparse.csc_array((np.arange(entries.size), (entries.rows, entries.columns)), shape=(size, size))
-        return entries.select(positions.data), size
+        diagonal = Entries(helpers, helpers, -np.ones(len(helpers)), np.full(len(helpers), ONE))
+        parts = itertools.chain(direct, (part._replace(rows=place[part.rows]) for part in [*definitions, diagonal]))
+        rows, columns, weights, factors = array("i"), array("i"), array("d"), array("i")
+        for part in parts:
+            extend(rows, part.rows)
+            extend(columns, place[part.columns])
+            extend(weights, part.weights)
+            extend(factors, part.factors)
+        order = np.arange(len(rows), dtype=np.intc)
+        return sparse.csc_array((order, (view(rows), view(columns))), shape=(size, size)), view(weights), view(factors)
 
     def __call__(self, z: Numbers, parameters: Numbers) -> object:
         data = self._weights.copy()

@@ -7,12 +7,13 @@ import numpy as np
 from gnepfw.plugin import Derivatives, Model
 
 from ._bordered import BorderedDerivatives
+from ._chains import join_additions
 from ._direct import DirectDerivatives
-from ._schedule import Schedule, depths_below, join_additions
+from ._schedule import Schedule, depths_below
 from ._symbolic import building
 from ._trace import trace
 
-_MANY_OPERATIONS = 100  # with fewer, looking for chains of additions costs more than their levels do
+_MANY_GROUPS = 30  # with fewer, looking for chains of additions costs more than their levels do
 _DIRECT_VARIABLES = 200  # in a smaller model the Jacobian may as well be dense
 _DIRECT_WORK = 60_000  # variables times terms: CasADi may sweep the whole graph once for each variable
 
@@ -22,10 +23,10 @@ def build(model: Model, graph: str) -> Derivatives:
         traced = trace(model)
         tape = traced.tape
         delicate = np.concatenate([traced.x[:0], *tape.delicate])
-        if len(tape.graph.batches) >= _MANY_OPERATIONS:
-            join_additions(tape.graph, np.concatenate([traced.outputs, delicate]))
         schedule = Schedule(tape.graph, traced.outputs)
-        small = model.size < _DIRECT_VARIABLES and model.size * len(schedule.operands) <= _DIRECT_WORK
+        if len(schedule.group_bounds) >= _MANY_GROUPS and join_additions(schedule):
+            schedule = Schedule(tape.graph, traced.outputs)
+        small = model.size < _DIRECT_VARIABLES and model.size * schedule.work <= _DIRECT_WORK
         result: Derivatives
         if small and graph != "mx":
             result = DirectDerivatives(model, traced, schedule)

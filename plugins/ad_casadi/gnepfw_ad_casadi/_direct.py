@@ -49,7 +49,7 @@ class DirectDerivatives(Derivatives):
             counts = np.bincount(columns[own], minlength=model.size)
             value = weighted_sums(counts, picked(slopes, own.tolist()), np.ones(len(own)))
         rows, columns, curvatures = _jacobian(value, z)
-        self._pattern = Pattern(rows, columns, model.size + len(pricing))
+        self._pattern = Pattern(rows, columns.searchsorted(np.arange(model.size + len(pricing) + 1)))
         self.affine = not ca.depends_on(curvatures, z)
         costs = picked(outputs, list(range(count)))
         self._evaluate = Buffered(ca.Function("kkt", [z, parameters], [value, costs]))

@@ -31,7 +31,8 @@ class Sweep:
         # The first and the last player whose variables enter each variable and helper.
         self._lowest, self._highest = np.zeros((2, len(schedule.graph.codes)), np.intp)
         self._lowest[x] = self._highest[x] = model.owner
-        self._outputs, self._helpers = slopes(schedule, x, self._where_reverse_is_cheaper)
+        outputs, self._helpers = slopes(schedule, x, self._where_reverse_is_cheaper)
+        self._outputs = joined(list(outputs))
 
     def _where_reverse_is_cheaper(self, level: Level) -> NDArray[np.bool_]:
         """A narrow node that several players enter is not cut: each of them would need its own adjoint of it."""

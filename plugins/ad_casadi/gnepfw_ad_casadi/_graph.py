@@ -18,10 +18,9 @@ Numbers = NDArray[np.float64]
 Ids = Any  # an int, or a flat array of np.intp
 
 ZERO, ONE = 0, -1  # NumPy fills new arrays of ids with 0
-_ID = np.dtype(np.intp).char
-_SUB, _MUL, _POW = ca.OP_SUB, ca.OP_MUL, ca.OP_POW
-# Of the terms of an entrywise node, by their number and whether it subtracts.
-_WEIGHTS = {(1, False): array("d", [1]), (2, False): array("d", [1, 1]), (2, True): array("d", [1, -1])}
+_MOST_IDS = np.iinfo(np.intc).max  # ids are stored as C ints, which halves the memory
+_MANY = 200  # entries from which looking for repeats costs less than computing them
+_MUL, _POW = ca.OP_MUL, ca.OP_POW
 
 
 class Graph:
@@ -32,10 +31,10 @@ class Graph:
 
     def __init__(self) -> None:
         self.codes = array("B", [INPUT])
-        self.starts = array(_ID, [0, 0])  # of each node's terms, and of the next to come
-        self.operands = array(_ID)  # of each term
-        self.weights = array("d")  # of each term
-        self.batches = array(_ID)  # the first of each run of nodes that do not depend on each other
+        # A node's operands, with ZERO for one that it lacks. For a SUM, its first term and how many it has.
+        self.lefts, self.rights = array("i", [ZERO]), array("i", [ZERO])
+        self.term_operands, self.term_weights = array("i"), array("d")
+        self.batches = array("i")  # the first of each run of nodes that do not depend on each other
         self.cuts: list[Indices] = []  # nodes that are known to be worth a helper unknown
         self._numbers = array("d", [0.0, 1.0])
         self._memo: dict[Hashable, Any] = {}
@@ -49,9 +48,7 @@ class Graph:
         self._memo.clear()
 
     def inputs(self, count: int) -> Indices:
-        first = len(self.codes)
-        self.codes.frombytes(bytes([INPUT]) * count)
-        self.starts.extend(self.starts[-1:] * count)
+        first = self._record(INPUT, count, np.zeros(count, np.intc), ZERO)
         return np.arange(first, first + count)
 
     def number(self, value: float) -> int:
@@ -72,13 +69,15 @@ class Graph:
 
     def values(self, ids: Ids) -> Any:
         """The numbers that these ids stand for."""
-        return np.frombuffer(self._numbers)[-ids]
+        return view(self._numbers)[-ids]
 
     def apply(self, code: int, first: Ids, second: Ids = None) -> Ids:
         """An entrywise operation. Arrays have one length, and an int stands for all entries."""
         raise_if_interrupted()
         if code == _POW and _known(second):
             return self._power(first, second)
+        if second is None and type(first) is not int and len(first) >= _MANY:
+            return self._without_repeats(code, first)
         return self._shared(code, first, second)
 
     def follow(self, recipe: Recipe, arguments: Sequence[Ids]) -> list[Ids]:
@@ -114,11 +113,25 @@ class Graph:
             result = np.zeros(len(counts), np.intp)
             result[counts > 0] = self.sums(counts[counts > 0], operands, weights)
             return result
-        first = self._begin(SUM, len(counts))
-        _extend(self.starts, counts.cumsum() + len(self.operands))
-        _extend(self.operands, operands)
-        _extend(self.weights, weights)
+        first = self._record(SUM, len(counts), self.add_terms(counts, operands, weights), counts)
         return np.arange(first, first + len(counts))
+
+    def add_terms(self, counts: Indices, operands: Indices, weights: Numbers) -> Indices:
+        """Where each sum's terms begin."""
+        firsts: Indices = counts.cumsum() - counts + len(self.term_operands)
+        extend(self.term_operands, operands)
+        extend(self.term_weights, weights)
+        return firsts
+
+    def operands(self, nodes: Any) -> tuple[Indices, Indices]:
+        """The left and right ones of entrywise nodes."""
+        return view(self.lefts)[nodes].astype(np.intp), view(self.rights)[nodes].astype(np.intp)
+
+    def terms(self, sums: Indices) -> tuple[Indices, Indices, Numbers]:
+        """How many each sum has, and then the operands and weights of all."""
+        firsts, counts = self.operands(sums)
+        picks = ranges(firsts, counts)
+        return counts, view(self.term_operands)[picks].astype(np.intp), view(self.term_weights)[picks]
 
     def products(self, left: Indices, right: Indices) -> Indices:
         """Entry by entry, with no node where a factor is ONE."""
@@ -136,30 +149,34 @@ class Graph:
         size = len(second) if not other else 1 if one else len(first)
         node = self._memo.get(key)
         if node is None:
-            node = self._memo[key] = self._record(code, size, first, second)
+            node = self._memo[key] = self._record(code, size, first, ZERO if second is None else second)
         return node if one and other else np.arange(node, node + size)
 
-    def _record(self, code: int, size: int, first: Ids, second: Ids) -> int:
-        node, used, arity = self._begin(code, size), len(self.operands), 1 if second is None else 2
-        weights = _WEIGHTS[arity, code == _SUB]
-        if type(first) is int and (second is None or type(second) is int):
-            self.starts.append(used + arity)
-            self.operands.extend((first, second)[:arity])
-            self.weights.extend(weights)
-            return node
-        operands = first
-        if arity == 2:
-            operands = np.empty(2 * size, np.intp)
-            operands[::2], operands[1::2] = first, second
-        _extend(self.starts, np.arange(used + arity, used + arity * size + 1, arity))
-        _extend(self.operands, operands)
-        self.weights.extend(weights * size)
-        return node
+    def _without_repeats(self, code: int, ids: Indices) -> Ids:
+        """A function of a broadcast array is computed once for each distinct entry."""
+        lowest = int(ids.min())
+        span = int(ids.max()) - lowest + 1
+        if 2 * span > len(ids):
+            return self._shared(code, ids, None)
+        present = np.bincount(ids - lowest) > 0
+        return self._shared(code, present.nonzero()[0] + lowest, None)[present.cumsum()[ids - lowest] - 1]
 
-    def _begin(self, code: int, size: int) -> int:
+    def _record(self, code: int, size: int, first: Ids, second: Ids) -> int:
         node = len(self.codes)
         self.batches.append(node)
+        if type(first) is int and type(second) is int:
+            self.codes.append(code)
+            self.lefts.append(first)
+            self.rights.append(second)
+            return node
+        if max(node + size, len(self.term_operands), len(self._numbers)) > _MOST_IDS:
+            raise MemoryError("the derivatives need more than two billion operations")
         self.codes.frombytes(bytes((code,)) * size)
+        for stored, ids in ((self.lefts, first), (self.rights, second)):
+            if type(ids) is int:
+                stored.extend(array("i", (ids,)) * size)
+            else:
+                extend(stored, ids)
         return node
 
     def _fold(self, code: int, operands: list[Ids]) -> Ids:
@@ -184,8 +201,13 @@ def _known(ids: Ids) -> bool:
     return ids <= 0 if type(ids) is int else bool(ids.item(0) <= 0 and ids.max() <= 0)
 
 
-def _extend(target: array[Any], values: Any) -> None:
-    target.frombytes(np.ascontiguousarray(values, target.typecode).view(np.uint8).data)
+def extend(stored: array[Any], values: Any) -> None:
+    stored.frombytes(values.astype(stored.typecode, copy=False).tobytes())
+
+
+def view(stored: array[Any]) -> Any:
+    """The array cannot grow while this lives."""
+    return np.frombuffer(stored, stored.typecode)
 
 
 def ranges(firsts: Indices, counts: Indices) -> Indices:

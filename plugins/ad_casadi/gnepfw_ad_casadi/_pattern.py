@@ -11,13 +11,13 @@ _DENSE_UP_TO = 120  # the core works with dense matrices up to this size anyway
 
 
 class Pattern:
-    def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
-        """The entries are in order of columns, and then rows."""
-        self._size = size
+    def __init__(self, rows: Indices, starts: Indices) -> None:
+        """As a square CSC matrix has them."""
+        self._size = size = len(starts) - 1
         if size > _DENSE_UP_TO:
-            self._rows, self._starts = rows.astype(np.intc), columns.searchsorted(np.arange(size + 1)).astype(np.intc)
+            self._rows, self._starts = rows.astype(np.intc, copy=False), starts.astype(np.intc, copy=False)
         else:
-            self._flat = rows * size + columns
+            self._flat = rows * size + np.arange(size).repeat(starts[1:] - starts[:-1])
 
     def filled(self, data: Numbers) -> object:
         size = self._size

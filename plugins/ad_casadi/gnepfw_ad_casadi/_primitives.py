@@ -17,7 +17,8 @@ FROZEN = 253  # its operand's value, without a slope
 CODES = 256
 COPY = ca.OP_ASSIGN  # only in recipes
 
-ADDITIVE = (ca.OP_ADD, ca.OP_SUB, SUM)  # these are sums of their operands times the terms' weights
+_BINARY = "add sub mul div pow lt le eq ne and or if_else_zero fmin fmax hypot atan2"
+BINARY = frozenset(getattr(ca, f"OP_{name.upper()}") for name in _BINARY.split())
 
 
 def _only_if(condition: Any, value: Any, out: Any) -> None:
@@ -98,19 +99,32 @@ def formula_recipe(formula: Callable[..., Any], arity: int) -> Recipe:
     return recipe(arguments, formula(*ca.vertsplit(arguments)))
 
 
+class Slope(NamedTuple):
+    """An operation's slope in one operand is `weight` times the recipe's result, or `weight` alone without one."""
+
+    weight: float
+    recipe: Recipe | None  # its arguments are the left and right operands and the operation's own result
+
+
+# Written out where CasADi's rule would take more nodes, or has no such operation.
+_SLOPES = {
+    (ca.OP_SQ, 0): Slope(2.0, Recipe([], [0])),
+    (ca.OP_DIV, 0): Slope(1.0, Recipe([(ca.OP_INV, 1)], [3])),
+    (ca.OP_DIV, 1): Slope(-1.0, Recipe([(ca.OP_INV, 1), (ca.OP_MUL, 2, 3)], [4])),
+    (ca.OP_IF_ELSE_ZERO, 1): Slope(1.0, Recipe([(MASK, 0)], [3])),
+    **dict.fromkeys([(ca.OP_IF_ELSE_ZERO, 0), (MASK, 0), (FROZEN, 0)], Slope(0.0, None)),
+}
+
+
 @functools.cache
-def slope_recipe(code: int, arity: int, position: int) -> Recipe | None:
-    """An operation's slope in one operand, from the operands and then its own result. None if it is zero."""
-    if code in (MASK, FROZEN):
-        return None
-    if code == ca.OP_IF_ELSE_ZERO:
-        return Recipe([(MASK, 0)], [3]) if position else None
-    arguments = ca.SX.sym("arguments", arity + 1)
-    operands = ca.vertsplit(arguments)[:arity]
-    result = (ca.SX.binary if arity == 2 else ca.SX.unary)(code, *operands)
-    slope = ca.jacobian(result, operands[position])
-    if slope.is_zero():
-        return None
-    found = recipe(arguments, slope)
-    again = (code, *range(arity))
-    return found._replace(steps=[(COPY, arity) if step == again else step for step in found.steps])
+def slope_of(code: int, position: int) -> Slope:
+    if (code, position) in _SLOPES:
+        return _SLOPES[code, position]
+    arguments = ca.SX.sym("arguments", 3)
+    operands = ca.vertsplit(arguments)[: 1 + (code in BINARY)]
+    slope = ca.jacobian((ca.SX.binary if code in BINARY else ca.SX.unary)(code, *operands), operands[position])
+    if slope.is_constant():
+        return Slope(float(ca.evalf(slope)), None)
+    weight = -1.0 if slope.is_op(ca.OP_NEG) else 1.0
+    found, again = recipe(arguments, weight * slope), (code, *range(len(operands)))
+    return Slope(weight, found._replace(steps=[(COPY, 2) if step == again else step for step in found.steps]))

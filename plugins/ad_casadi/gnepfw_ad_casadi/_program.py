@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ._graph import Indices, Numbers
-from ._primitives import IN_NUMPY, MASK, SUM
+from ._primitives import BINARY, IN_NUMPY, MASK, SUM
 from ._schedule import Schedule
 
 _LARGE = 1000  # from this many terms, a sparse matrix or a slice saves more than it costs to set up
@@ -24,16 +24,15 @@ class Program:
         self._outputs = places[schedule.outputs]
         self._steps: list[tuple[int, Callable[..., Any], slice, Any, Any]] = []
         self._has_masks = schedule.has_masks()
-        for code, nodes, terms in schedule.groups():
-            out, operands = slice(first + nodes.start, first + nodes.stop), places[schedule.operands[terms]]
+        for code, nodes, span in schedule.groups():
+            out = slice(first + span.start, first + span.stop)
             if code == SUM:
-                starts = schedule.starts[nodes.start : nodes.stop + 1] - terms.start
-                sums = _Sums(starts, operands, schedule.weights[terms].copy(), self._size)
-                self._steps.append((code, sums, out, slice(None), None))
-            elif len(operands) == nodes.stop - nodes.start:
-                self._steps.append((code, IN_NUMPY[code], out, _index(operands), None))
+                counts, operands, weights = schedule.graph.terms(nodes)
+                self._steps.append((code, _Sums(counts, places[operands], weights, self._size), out, slice(None), None))
             else:
-                self._steps.append((code, IN_NUMPY[code], out, _index(operands[::2]), _index(operands[1::2])))
+                left, right = schedule.graph.operands(nodes)
+                second = _index(places[right]) if code in BINARY else None
+                self._steps.append((code, IN_NUMPY[code], out, _index(places[left]), second))
 
     def __call__(self, z: Numbers, parameters: Numbers) -> Numbers:
         work = self._start(z, parameters)
@@ -68,7 +67,9 @@ class Program:
 
 
 class _Sums:
-    def __init__(self, starts: Indices, operands: Indices, weights: Numbers, width: int) -> None:
+    def __init__(self, counts: Indices, operands: Indices, weights: Numbers, width: int) -> None:
+        starts = np.zeros(len(counts) + 1, np.intp)
+        counts.cumsum(out=starts[1:])
         self.starts, self.operands, self._weights, self._matrix = starts[:-1], operands, weights, None
         if len(operands) >= _LARGE:
             self._matrix = sparse.csr_array((weights, operands, starts), shape=(len(starts) - 1, width))
@@ -84,4 +85,4 @@ class _Sums:
 def _index(places: Indices) -> Indices | slice:
     if len(places) >= _LARGE and places[-1] - places[0] == len(places) - 1 and (np.diff(places) == 1).all():
         return slice(int(places[0]), int(places[-1]) + 1)
-    return np.ascontiguousarray(places)
+    return places

@@ -6,22 +6,23 @@ A node whose row would be costly to carry on is cut: it becomes a helper unknown
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ._entries import Entries, merged
-from ._graph import ONE, Graph, Indices, ranges
+from ._entries import Entries, joined, merged
+from ._graph import ONE, Graph, Indices, extend, view
 from ._guard import raise_if_interrupted
-from ._primitives import ADDITIVE, slope_recipe
-from ._schedule import Schedule
+from ._primitives import BINARY, SUM, slope_of
+from ._schedule import Schedule, bounds_of_runs
 
 WIDE = 24  # a row of this many slopes would couple all of their unknowns wherever it is used
 _MOST_FILL = 100  # entries that cutting a narrower row must save, to be worth one more unknown
 _MOST_COPIES = 8  # of a wide row along a chain of single uses; a growing one would take quadratic time
+_WINDOW = 20_000  # nodes that are handled at once: few enough to keep the temporary arrays in the cache
 
 
 class Level(NamedTuple):
@@ -36,7 +37,7 @@ class Level(NamedTuple):
 class Slopes(NamedTuple):
     """Columns are the ids of unknowns and helpers."""
 
-    outputs: Entries  # a row for each output, in order
+    outputs: Iterator[Entries]  # a row for each output, in order and in parts
     helpers: list[Entries]  # rows are helpers' ids; each part reads only earlier ones
 
 
@@ -48,26 +49,21 @@ def where_it_saves_entries(level: Level) -> NDArray[np.bool_]:
 
 
 def slopes(schedule: Schedule, unknowns: Indices, rule: Rule) -> Slopes:
-    graph, extent = schedule.graph, len(schedule.depths)
-    edges = _edges(schedule, unknowns)
-    uses = np.bincount(np.concatenate([edges.columns, np.maximum(schedule.outputs, 0)]), minlength=extent)
-    marked, carried = np.zeros(extent, bool), np.zeros(extent)
+    graph, extent, uses = schedule.graph, len(schedule.depths), schedule.uses()
+    marked, varies, carried = np.zeros(extent, bool), np.zeros(extent, bool), np.zeros(extent, np.float32)
+    varies[unknowns] = varies[schedule.nodes] = True
     for nodes in graph.cuts:
         marked[nodes] = True
     rows, helpers = _Rows(extent), []
     rows.add_units(unknowns)
-    bounds = schedule.level_bounds()
-    spans = itertools.pairwise(edges.rows.searchsorted(bounds).tolist())
-    for (first, stop), span in zip(itertools.pairwise(bounds.tolist()), spans, strict=True):
+    for nodes, edges in _levels(schedule, varies):
         raise_if_interrupted()
-        nodes, own = schedule.nodes[first:stop], edges.select(slice(*span))
-        own = own._replace(rows=own.rows - first)
-        found = merged(graph, rows.times(graph, own), extent)
+        found = merged(graph, rows.times(graph, edges), extent)
         widths = np.bincount(found.rows, minlength=len(nodes))
         level = Level(nodes, found, widths, uses[nodes])
-        work = widths + np.bincount(own.rows, carried[own.columns], len(nodes))
+        work = widths + np.bincount(edges.rows, carried[edges.columns], len(nodes))
         cut = rule(level) | (marked[nodes] & (widths > 1)) | ((widths >= WIDE) & (work > _MOST_COPIES * widths))
-        carried[nodes] = work * (~cut & (level.uses == 1))
+        carried[nodes], varies[nodes] = work * (~cut & (level.uses == 1)), widths > 0
         if cut.any():
             apart = cut[found.rows]
             definitions = found.select(apart)
@@ -76,27 +72,21 @@ def slopes(schedule: Schedule, unknowns: Indices, rule: Rule) -> Slopes:
             rows.add_units(nodes[cut])
         else:
             rows.add(nodes, widths, found)
-    count = len(schedule.outputs)
-    picks = Entries(np.arange(count), schedule.outputs, np.ones(count), np.full(count, ONE))
-    return Slopes(rows.times(graph, picks), helpers)
+    return Slopes(rows.of(graph, schedule.outputs), helpers)
 
 
 class _Rows:
     """The row of slopes of every node so far."""
 
     def __init__(self, extent: int) -> None:
-        self._firsts, self._widths = np.zeros(extent, np.intp), np.zeros(extent, np.intp)
-        self._arrays = [np.zeros(0, np.intp), np.zeros(0), np.zeros(0, np.intp)]
-        self._used = 0
+        self._firsts, self._widths = np.zeros(extent, np.intp), np.zeros(extent, np.intc)
+        self._columns, self._weights, self._factors = array("i"), array("d"), array("i")
 
     def add(self, nodes: Indices, widths: Indices, entries: Entries) -> None:
-        first, stop = self._used, self._used + entries.size
-        for index, values in enumerate(entries[1:]):
-            if stop > len(old := self._arrays[index]):
-                self._arrays[index] = np.empty(2 * stop, old.dtype)
-                self._arrays[index][:first] = old[:first]
-            self._arrays[index][first:stop] = values
-        self._firsts[nodes], self._widths[nodes], self._used = widths.cumsum() - widths + first, widths, stop
+        self._firsts[nodes], self._widths[nodes] = widths.cumsum() - widths + len(self._columns), widths
+        extend(self._columns, entries.columns)
+        extend(self._weights, entries.weights)
+        extend(self._factors, entries.factors)
 
     def add_units(self, nodes: Indices) -> None:
         count = len(nodes)
@@ -105,36 +95,54 @@ class _Rows:
     def times(self, graph: Graph, left: Entries) -> Entries:
         """`left @ rows`, with the terms of each entry not yet added up."""
         widths = self._widths[left.columns]
-        picks = ranges(self._firsts[left.columns], widths)
-        columns, weights, factors = (array[picks] for array in self._arrays)
-        weights *= left.weights.repeat(widths)
+        sources = np.arange(left.size).repeat(widths)
+        picks = (self._firsts[left.columns] - widths.cumsum() + widths)[sources] + np.arange(len(sources))
+        weights, factors = view(self._weights)[picks], view(self._factors)[picks].astype(np.intp)
+        weights *= left.weights[sources]
         if (left.factors != ONE).any():
-            factors = graph.products(left.factors.repeat(widths), factors)
-        return Entries(left.rows.repeat(widths), columns, weights, factors)
+            factors = graph.products(left.factors[sources], factors)
+        return Entries(left.rows[sources], view(self._columns)[picks].astype(np.intp), weights, factors)
+
+    def of(self, graph: Graph, nodes: Indices) -> Iterator[Entries]:
+        for first in range(0, len(nodes), _WINDOW):
+            own = nodes[first : first + _WINDOW]
+            yield self.times(graph, Entries(np.arange(len(own)) + first, own, np.ones(len(own)), np.full(len(own), ONE)))
 
 
-def _edges(schedule: Schedule, unknowns: Indices) -> Entries:
-    """The slope of each node, by its place in the schedule, in each of its operands."""
-    graph, operands = schedule.graph, schedule.operands
-    varies = np.zeros(len(schedule.depths), bool)
-    varies[unknowns] = varies[schedule.nodes] = True
-    weights, factors = schedule.weights * varies[operands], np.full(len(operands), ONE)
-    for code in set(schedule.codes[schedule.group_bounds[:-1]].tolist()).difference(ADDITIVE):
-        (places,) = (schedule.codes == code).nonzero()
-        firsts, arity = schedule.starts[places], int(schedule.counts[places[0]])
-        for position in range(arity):
-            live = varies[operands[firsts + position]]
-            at, recipe = firsts[live], slope_recipe(code, arity, position)
-            if recipe is None or not len(at):
-                weights[at + position] = 0.0
-            elif code == ca.OP_SQ:  # the recipe would spend a node on the 2
-                weights[at], factors[at] = 2.0, operands[at]
-            else:
-                arguments = [*(operands[at + index] for index in range(arity)), schedule.nodes[places[live]]]
-                (factors[at + position],) = graph.follow(recipe, arguments)
-    (numbers,) = ((factors <= 0) & (factors != ONE)).nonzero()
-    weights[numbers] *= graph.values(factors[numbers])
-    factors[numbers] = ONE
+def _levels(schedule: Schedule, varies: NDArray[np.bool_]) -> Iterator[tuple[Indices, Entries]]:
+    """Each level's nodes, a large one in parts, and their slopes in their operands."""
+    for start in range(0, len(schedule.nodes), _WINDOW):
+        nodes = schedule.nodes[start : start + _WINDOW]
+        edges, bounds = _edges(schedule.graph, nodes, varies), bounds_of_runs(schedule.depths[nodes])
+        spans = itertools.pairwise(edges.rows.searchsorted(bounds).tolist())
+        for (first, stop), span in zip(itertools.pairwise(bounds.tolist()), spans, strict=True):
+            own = edges.select(slice(*span))
+            yield nodes[first:stop], own._replace(rows=own.rows - first)
+
+
+def _edges(graph: Graph, nodes: Indices, varies: NDArray[np.bool_]) -> Entries:
+    """The slopes of the nodes in those of their operands that may vary, in order of rows."""
+    codes, parts = view(graph.codes)[nodes], []
+    for code in np.bincount(codes).nonzero()[0].tolist():
+        (rows,) = (codes == code).nonzero()
+        if code == SUM:
+            counts, operands, weights = graph.terms(nodes[rows])
+            parts.append(Entries(rows.repeat(counts), operands, weights * varies[operands], np.full(len(weights), ONE)))
+            continue
+        arguments = [*graph.operands(nodes[rows]), nodes[rows]]
+        for position in range(1 + (code in BINARY)):
+            (live,), (weight, recipe) = varies[arguments[position]].nonzero(), slope_of(code, position)
+            if not (len(live) and weight):
+                continue
+            own = arguments if len(live) == len(rows) else [ids[live] for ids in arguments]
+            weights, factors = np.full(len(live), weight), np.full(len(live), ONE)
+            if recipe:
+                factors[:] = graph.follow(recipe, own)[0]
+                (numbers,) = (factors <= 0).nonzero()
+                weights[numbers] *= graph.values(factors[numbers])
+                factors[numbers] = ONE
+            parts.append(Entries(rows[live], own[position], weights, factors))
     graph.forget()
-    edges = Entries(np.arange(len(schedule.nodes)).repeat(schedule.counts), operands, weights, factors)
-    return edges if weights.all() else edges.select(weights.nonzero()[0])
+    edges = joined(parts)
+    (kept,) = edges.weights.nonzero()
+    return edges.select(kept[edges.rows[kept].argsort(kind="stable")])

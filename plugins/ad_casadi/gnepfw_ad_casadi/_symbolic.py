@@ -11,7 +11,7 @@ import numpy as np
 
 from ._graph import Indices, Numbers
 from ._guard import raise_if_interrupted
-from ._primitives import FROZEN, SUM
+from ._primitives import BINARY, FROZEN, SUM
 from ._schedule import Schedule
 
 _THREAD = threading.local()
@@ -32,20 +32,23 @@ def building() -> Iterator[None]:
 def expressions(schedule: Schedule, inputs: Indices, symbols: ca.SX) -> ca.SX:
     """The schedule's outputs, with the symbols for its inputs."""
     places, numbers = schedule.layout(inputs)
-    first, operands = len(inputs) + len(numbers), places[schedule.operands].tolist()
+    first = len(inputs) + len(numbers)
     work = ca.SX.zeros(first + len(schedule.nodes))
     work.set_nz(symbols, False, ca.Slice(0, len(inputs)))
     work.set_nz(ca.SX(ca.DM(numbers.tolist())), False, ca.Slice(len(inputs), first))
-    for code, nodes, terms in schedule.groups():
+    for code, nodes, span in schedule.groups():
         raise_if_interrupted()
-        own = operands[terms]
         if code == SUM:
-            result = weighted_sums(schedule.counts[nodes], picked(work, own), schedule.weights[terms])
-        elif len(own) > nodes.stop - nodes.start:
-            result = ca.SX.binary(code, picked(work, own[::2]), picked(work, own[1::2]))
+            counts, operands, weights = schedule.graph.terms(nodes)
+            result = weighted_sums(counts, picked(work, places[operands].tolist()), weights)
         else:
-            result = picked(work, own) if code == FROZEN else ca.SX.unary(code, picked(work, own))
-        work.set_nz(result, False, ca.Slice(first + nodes.start, first + nodes.stop))
+            left, right = schedule.graph.operands(nodes)
+            result = picked(work, places[left].tolist())
+            if code in BINARY:
+                result = ca.SX.binary(code, result, picked(work, places[right].tolist()))
+            elif code != FROZEN:
+                result = ca.SX.unary(code, result)
+        work.set_nz(result, False, ca.Slice(first + span.start, first + span.stop))
     return picked(work, places[schedule.outputs].tolist())
 
 
