@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
+from scipy.sparse.linalg import spsolve_triangular
 
 from .._lcp.scaling import column_peaks
 from .._types import Matrix, Vector
@@ -13,6 +14,11 @@ _ALWAYS_DENSE = 120  # up to this size, dense factorizations beat the overhead o
 _NEVER_DENSE = 6000  # past this size, the few dense copies that a solve holds take gigabytes
 _SMALL_BORDER = 300  # up to this size, a dense product takes less time than setting up the sparse ones
 _FULL = 0.1  # the share of entries from which dense products are the faster
+_SPARSE_PRODUCT = 50  # how many of BLAS's multiplications one in a product of two sparse matrices costs
+# Levels of helpers that are taken one pass each. Nested totals have fewer; more mean a simulation that was cut.
+# Magnitudes are added up through no more, since without its signs even a stable system grows exponentially.
+SHALLOW = 6
+_LARGEST_SIZE = 1e100  # a size whose square still does not overflow
 
 
 def best_form(matrix: Matrix, size: int) -> Matrix:
@@ -40,26 +46,42 @@ def condense(matrix: Matrix, size: int) -> Matrix:
         right = solve_triangular(-whole[size:, size:], whole[size:, :size], lower=True, check_finite=False)
         return whole[:size, :size] + whole[:size, size:] @ right
     matrix = sparse.csc_array(matrix)
-    chain = sparse.tril(matrix[size:, size:], -1, format="csr")
-    plain, left, term = matrix[:size, :size], matrix[:size, size:], sparse.csr_array(matrix[size:, :size])
-    right = term
+    chain, plain, right = chain_of(matrix, size).tocsr(), matrix[:size, :size], matrix[size:, :size].tocsr()
+    left = term = matrix[:size, size:]
+    may_be_dense, levels = size <= _NEVER_DENSE, 0
     while term.nnz:
-        if size <= _NEVER_DENSE and (abs(chain).sign() @ np.diff(term.indptr)).sum() > _FULL * size * helpers:
-            return dense(plain) + _times(left, _through_chain(chain, dense(term)) + dense(right - term))
-        term = chain @ term
-        right = right + term
-    if size <= _NEVER_DENSE and right.nnz > _FULL * size * helpers:
-        return dense(plain) + _times(left, dense(right))
-    return sparse.csc_array(plain + left @ right)
+        work, levels = np.diff(term.indptr) @ np.diff(chain.indptr).astype(float), levels + 1
+        if may_be_dense and (levels > SHALLOW or work > size * helpers):
+            return dense(plain) + _times(matrix[:size, size:], through_chain(chain, dense(right)))
+        term = term @ chain
+        left = left + term
+    heavy = np.diff(left.indptr) * np.diff(right.indptr).astype(float) * _SPARSE_PRODUCT > size**2
+    if not (may_be_dense and heavy.any()):
+        return sparse.csc_array(plain + left @ right)
+    return dense(plain + left[:, ~heavy] @ right[~heavy]) + dense(left[:, heavy]) @ dense(right[heavy])
 
 
-def _through_chain(chain: Matrix, term: Vector) -> Vector:
-    """(I - chain)^-1 term, as a series that ends because the chain is strictly triangular."""
-    result = term
-    while term.any():
-        term = _times(chain, term)
-        result = result + term
-    return result
+def chain_of(matrix: Matrix, size: int) -> sparse.csc_array:
+    """D: how the helpers depend on each other."""
+    matrix = matrix if isinstance(matrix, sparse.csc_array) else sparse.csc_array(matrix)
+    starts, count = matrix.indptr[size:] - matrix.indptr[size], matrix.shape[0] - size
+    rows, data = matrix.indices[matrix.indptr[size] :] - size, matrix.data[matrix.indptr[size] :]
+    (below,) = (rows > np.arange(count, dtype=rows.dtype).repeat(starts[1:] - starts[:-1])).nonzero()
+    return sparse.csc_array((data[below], rows[below], below.searchsorted(starts)), shape=(count, count))
+
+
+def through_chain(chain: sparse.csr_array, block: Vector) -> Vector:
+    """(I - chain)^-1 block, in place: each run of helpers that read only earlier ones takes one product."""
+    latest = np.full(chain.shape[0], -1)
+    (filled,) = np.diff(chain.indptr).nonzero()
+    latest[filled] = np.maximum.reduceat(chain.indices, chain.indptr[filled])
+    latest, first = np.maximum.accumulate(latest), 0
+    while first < len(latest):
+        stop = int(latest.searchsorted(first))
+        if chain.indptr[stop] > chain.indptr[first]:
+            block[first:stop] += _times(chain[first:stop, :first], block[:first])
+        first = stop
+    return block
 
 
 def _times(left: Matrix, right: Vector) -> Vector:
@@ -68,19 +90,41 @@ def _times(left: Matrix, right: Vector) -> Vector:
 
 
 def extend(matrix: Matrix, vector: Vector, diagonal: float = -1.0) -> Vector:
-    """The vector followed by the values that the helper rows give the helper unknowns."""
+    """The vector followed by the values that the helper rows give the helper unknowns.
+
+    With a diagonal of 1, the matrix holds magnitudes and the results are sizes.
+    """
     size = len(vector)
     if matrix.shape[0] == size:
         return vector
-    full = np.concatenate([vector, np.zeros(matrix.shape[0] - size)])
-    # Each pass settles one more level of helpers that depend on helpers.
-    for _ in range(len(full) - size):
-        helpers = (matrix @ full)[size:] - diagonal * full[size:]
-        settled = np.allclose(helpers, full[size:], rtol=1e-13, atol=0)
-        full[size:] = helpers
-        if settled:
+    full = pad(vector, matrix.shape[0])
+    chain = chain_of(matrix, size)
+    direct = helpers = term = (matrix @ full)[size:]
+    for _ in range(SHALLOW):
+        if not (chain.nnz and (term := chain @ term).any()):
             break
+        helpers = helpers + term
+    else:
+        helpers = _solved(chain, direct, lower=True) if diagonal < 0 else _filled_in(chain, helpers, lower=True)
+    full[size:] = helpers
     return full
+
+
+def _solved(chain: Matrix, vector: Vector, *, lower: bool) -> Vector:
+    """(I - chain)^-1 vector."""
+    matrix = sparse.csc_array(sparse.eye_array(len(vector), format="csc") - chain)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)  # for SuperLU
+    result: Vector = spsolve_triangular(matrix, vector, lower=lower, overwrite_A=True, unit_diagonal=True)
+    return result
+
+
+def _filled_in(chain: Matrix, sizes: Vector, *, lower: bool) -> Vector:
+    """Give the helpers that have no size yet one from those that they read, however far off."""
+    missing = sizes == 0
+    if not (chain @ sizes)[missing].any():
+        return sizes
+    found = _solved(sparse.diags_array(1.0 * missing) @ chain, sizes, lower=lower)
+    return np.where(missing, np.fmin(found, _LARGEST_SIZE), sizes)
 
 
 def terms(magnitudes: Matrix, sizes: Vector) -> Vector:
@@ -92,12 +136,15 @@ def terms(magnitudes: Matrix, sizes: Vector) -> Vector:
 def influence(magnitudes: Matrix, rows: Vector, size: int) -> Vector:
     """Each unknown's largest effect on a weighted row, directly or through helpers. Overwrites their weights."""
     peaks = column_peaks(magnitudes, rows)
-    for _ in range(8 if len(rows) > size else 0):
+    if len(rows) == size:
+        return peaks
+    for _ in range(SHALLOW):
         rows[size:] = peaks[size:]
         peaks, before = column_peaks(magnitudes, rows), peaks
-        if (peaks == before).all():
-            break
-    return peaks[:size]
+        if (peaks[size:] == before[size:]).all():
+            return peaks[:size]
+    rows[size:] = _filled_in(chain_of(magnitudes, size).T, peaks[size:], lower=False)
+    return column_peaks(magnitudes, rows)[:size]
 
 
 def pad(vector: Vector, size: int, fill: float = 0.0) -> Vector:

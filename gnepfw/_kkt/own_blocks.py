@@ -8,9 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Indices, Mask, Matrix, Vector
+from .bordered import SHALLOW, chain_of, through_chain
 from .system import KKTSystem
 
 _MOST_ENTRIES = 30_000_000  # about a gigabyte while they are being sorted
+_MOST_DENSE_WORK = 2e9  # multiplications, or about a second, in taking dense columns through a deep chain
+_DENSE_BLOCK = 4_000_000  # entries of those columns that are held at once
 Triplets = tuple[Indices, Indices, Vector]
 
 
@@ -71,14 +74,18 @@ def _own_entries(system: KKTSystem, matrix: Matrix, wanted: Mask) -> Triplets | 
 def _through_helpers(system: KKTSystem, matrix: Matrix, holder: Indices) -> Triplets | None:
     """The own-block entries of B (I - D)^-1 C, without forming the others."""
     n, size, owner, count = system.variables, system.size, system.model.owner, system.model.player_count
-    chain = sparse.tril(matrix[size:, size:], -1, format="csr")
+    chain = chain_of(matrix, size).tocsr()
     left = term = sparse.csr_array(sparse.diags_array(1.0 * (holder[:size] >= 0)) @ matrix[:size, size:])
     right = sparse.coo_array(matrix[size:, :n])
     # Only helpers that lead to a variable matter; the others can be very many.
     leads = np.bincount(right.row, minlength=chain.shape[0]) > 0
-    while ((wider := leads | (abs(chain) @ leads > 0)) != leads).any():
+    links = abs(chain)
+    while ((wider := leads | (links @ leads > 0)) != leads).any():
         leads = wider
     chain = chain @ sparse.diags_array(leads.astype(float))
+    # Paths of many lengths join the same two helpers of a deep chain, and the series would pay for each.
+    if _is_deep(links) and n * matrix.nnz <= _MOST_DENSE_WORK:
+        return _by_dense_columns(system, matrix, chain, holder)
     while term.nnz:
         if (abs(term).sign() @ np.diff(chain.indptr)).sum() > _MOST_ENTRIES:
             return None
@@ -96,3 +103,27 @@ def _through_helpers(system: KKTSystem, matrix: Matrix, holder: Indices) -> Trip
     second = sparse.csr_array((np.tile(right.data, 2), (rights, np.tile(right.col, 2))), shape=(len(keys), n))
     product = (first @ second).tocoo()
     return product.row.astype(np.intp), product.col.astype(np.intp), product.data
+
+
+def _is_deep(links: Matrix) -> bool:
+    reached = np.ones(links.shape[0], bool)
+    for _ in range(SHALLOW):
+        reached = links @ reached > 0
+    return bool(reached.any())
+
+
+def _by_dense_columns(system: KKTSystem, matrix: Matrix, chain: Matrix, holder: Indices) -> Triplets | None:
+    """The same entries, from a few variables' whole columns at a time."""
+    n, size, owner, count = system.variables, system.size, system.model.owner, system.model.player_count
+    left, width, parts = matrix[:size, size:].tocsr(), max(_DENSE_BLOCK // matrix.shape[0], 1), []
+    for first in range(0, n, width):
+        owners = owner[first : first + width]
+        (wanted,) = ((holder >= count) | ((holder >= owners[0]) & (holder <= owners[-1]))).nonzero()
+        block = left[wanted] @ through_chain(chain, matrix[size:, first : first + len(owners)].toarray(order="C"))
+        holders = holder[wanted, None]
+        rows, columns = (((holders == owners) | (holders >= count)) & (block != 0)).nonzero()
+        parts.append((wanted[rows], columns + first, block[rows, columns]))
+        if sum(len(part[0]) for part in parts) > _MOST_ENTRIES:
+            return None
+    rows, columns, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return rows, columns, values
