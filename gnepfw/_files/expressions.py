@@ -11,10 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import GnepError, unknown
+from . import batches
+from .batches import Batch, TermByTermError
 from .syntax import Node
 
 MAX_ENTRIES = 20_000_000
 MAX_LOOP_TERMS = 100_000
+_LARGEST_WHOLE = 1e15  # floats hold every whole number up to about here
 _ENTRYWISE = {
     name: getattr(np, name)
     for name in "exp log log2 log10 log1p sqrt abs sin cos tan sinh cosh tanh arcsin arccos arctan".split()  # noqa: SIM905
@@ -39,7 +42,10 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "^": operator.pow,
 }
 
-Loops = dict[str, Any]  # the loop variables, and under "" how many times the loops around repeat this part
+Loops = dict[str, Any]  # the loop variables, and under names that none can have:
+_REPEATS = ""  # how many times the loops around repeat this part
+_KEPT = " "  # the values of those parts that are the same in every term
+_FAULTS = (ValueError, TypeError, IndexError, OverflowError)  # NumPy's complaints
 
 
 class Compiled(NamedTuple):
@@ -62,12 +68,17 @@ class Compiler:
         self._doubts = [] if doubts is None else doubts
         self._names = names
         self._loop_variables: list[str] = []
+        self._loop_reads: list[str] = []
         self.used: set[str] = set()
 
     def compile(self, node: Node) -> Compiled:
+        earlier = len(self._loop_reads)
         compiled: Compiled = getattr(self, f"_{node.kind}")(node)
-        if compiled.level > NUMBER or node.kind in ("name", "number"):
+        if node.kind in ("name", "number"):
             return compiled
+        if compiled.level > NUMBER:
+            invariant = self._loop_variables and set(self._loop_variables).isdisjoint(self._loop_reads[earlier:])
+            return _run_once(compiled) if invariant else compiled
         with np.errstate(all="ignore"):
             value = guarded(compiled, None)
         if (
@@ -105,6 +116,7 @@ class Compiler:
     def _name(self, node: Node) -> Compiled:
         name = node.value
         if name in self._loop_variables:
+            self._loop_reads.append(name)
             return Compiled(lambda x, loops: loops[name], STATIC)
         if name in self._names:
             self.used.add(name)
@@ -116,7 +128,7 @@ class Compiler:
         raise GnepError(str(unknown("name", name, [*self._names, *self._loop_variables])))
 
     def _negate(self, node: Node) -> Compiled:
-        return self._apply(operator.neg, node.children)
+        return self._apply(functools.partial(batches.entrywise, operator.neg), node.children)
 
     def _power(self, node: Node) -> Compiled:
         return self._apply(functools.partial(combine, "^"), node.children)
@@ -156,6 +168,8 @@ class Compiler:
                     _check_slice(index, extent, starts_at_one, doubts)
                 if isinstance(index, int) and not -extent <= index < extent:
                     raise GnepError(f"index {index} is out of range: these indices run from 0 to {extent - 1}")
+            if batches.any_batch((value, *key)):
+                return batches.indexed(value, key)
             picked = value[key if len(key) > 1 else key[0]]
             if not picked.size:
                 raise GnepError(f"a slice of a value of shape {value.shape} is empty; indices start at 0")
@@ -171,12 +185,18 @@ class Compiler:
 
         def run(x: Any, loops: Loops) -> Any:
             values = range(*(limit.run(x, loops) for limit in limits))
-            repeats = len(values) * loops.get("", 1)
+            repeats = len(values) * loops[_REPEATS]
             if not 0 < repeats <= MAX_LOOP_TERMS:
                 raise GnepError(f"a loop has {repeats:,} terms in all; it needs from 1 to {MAX_LOOP_TERMS:,}")
+            loops = {**loops, _REPEATS: repeats}
+            try:
+                return batches.looped(functools.partial(body.run, x), loops, node.value, values)
+            except (TermByTermError, GnepError, *_FAULTS):
+                if batches.any_batch(list(loops.values())):
+                    raise TermByTermError from None
             items = []
             for value in values:
-                items.append(body.run(x, {**loops, node.value: np.float64(value), "": repeats}))
+                items.append(body.run(x, {**loops, node.value: np.float64(value)}))
                 _check_size((repeats, *items[-1].shape))
             return _stacked(items)
 
@@ -196,24 +216,42 @@ class Compiler:
             value, axis = self.compile(arguments[0]), self._whole((*arguments, default)[1])
             reduce = _REDUCTIONS[name]
             return Compiled(
-                lambda x, loops: reduce(value.run(x, loops), axis=axis.run(x, loops)),
+                lambda x, loops: batches.reduced(reduce, value.run(x, loops), axis.run(x, loops)),
                 max(value.level, axis.level),
             )
         if name in ("min", "max"):
             return self._apply(functools.partial(_extreme, name), arguments)
+        if name in _ENTRYWISE:
+            return self._apply(functools.partial(batches.entrywise, _ENTRYWISE[name]), arguments)
         others: dict[str, Any] = {"dot": functools.partial(combine, "@"), "transpose": np.transpose}
-        return self._apply((_ENTRYWISE | others)[name], arguments)
+        return self._apply(others[name], arguments)
+
+
+def _run_once(compiled: Compiled) -> Compiled:
+    """For a part of a loop that reads no loop variable, such as a total."""
+
+    def run(x: Any, loops: Loops) -> Any:
+        kept = loops[_KEPT]
+        if run not in kept:
+            kept[run] = compiled.run(x, {_REPEATS: loops[_REPEATS], _KEPT: kept})
+        return kept[run]
+
+    return Compiled(run, compiled.level)
 
 
 def guarded(compiled: Compiled, x: Any) -> Any:
     """Run it, with NumPy's complaints as bad input."""
     try:
-        return compiled.run(x, {})
-    except (ValueError, TypeError, IndexError, OverflowError) as error:
+        return compiled.run(x, {_REPEATS: 1, _KEPT: {}})
+    except _FAULTS as error:
         raise GnepError(str(error)) from None
 
 
 def combine(symbol: str, left: Any, right: Any) -> Any:
+    if batches.any_batch((left, right)):
+        return (
+            batches.inner_product(left, right) if symbol == "@" else batches.entrywise(_OPERATORS[symbol], left, right)
+        )
     if symbol == "@":
         _check_size(left.shape[:-1] + right.shape[:-2] + right.shape[1:][-1:])
         return left @ right
@@ -251,11 +289,13 @@ def _is_infinite(compiled: Compiled) -> bool:
 
 def _extreme(name: str, *values: Any) -> Any:
     if len(values) == 1:
-        return getattr(np, name)(values[0])
+        return batches.reduced(getattr(np, name), values[0], None)
     return functools.reduce(functools.partial(combine, name), values)
 
 
 def _stacked(items: Any) -> Any:
+    if batches.any_batch(items):
+        raise TermByTermError
     _check_size((len(items), *items[0].shape))
     return np.stack(items)
 
@@ -265,7 +305,9 @@ def _check_size(shape: tuple[int, ...]) -> None:
         raise GnepError(f"a value of shape {shape} is past the limit of {MAX_ENTRIES:,} entries and 8 axes")
 
 
-def _integer(value: Any) -> int | None:
-    if value is not None and (np.ndim(value) or not abs(value) < 1e15 or value != int(value)):
+def _integer(value: Any) -> Any:
+    if isinstance(value, Batch):
+        return batches.whole_numbers(value, _LARGEST_WHOLE)
+    if value is not None and (np.ndim(value) or not abs(value) < _LARGEST_WHOLE or value != int(value)):
         raise GnepError(f"an index, axis or range must be a whole number, not {value}")
     return None if value is None else int(value)

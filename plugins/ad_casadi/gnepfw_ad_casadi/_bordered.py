@@ -22,7 +22,7 @@ from ._pattern import Pattern
 from ._program import Program
 from ._schedule import Schedule
 from ._slopes import slopes, where_it_saves_entries
-from ._symbolic import Buffered, building, expressions
+from ._symbolic import Buffered, building, expressions, stacked
 from ._trace import Trace
 
 _NARROW_GROUPS = 40  # terms to a group, below which NumPy's calls soon cost more than compiling with CasADi does
@@ -88,7 +88,7 @@ class BorderedDerivatives(Derivatives):
         if not (self._kind == "sx" or (self._kind == "auto" and narrow)) or schedule.has_masks():
             return Program(schedule, inputs)
         z, parameters = ca.SX.sym("z", len(self._z)), ca.SX.sym("parameters", len(self._parameters))
-        results = expressions(schedule, inputs, ca.vertcat(z, parameters))
+        results = stacked(expressions(schedule, inputs, z.nonzeros() + parameters.nonzeros()))
         compiled = Buffered(ca.Function("compiled", [z, parameters], [results]))
         return lambda z, parameters: compiled(z, parameters)[0]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from ._graph import Graph, Indices, Numbers, view
+from ._graph import Indices, Numbers, view
 from ._primitives import SUM
 from ._schedule import Schedule, bounds_of_runs
 

@@ -15,7 +15,9 @@ from ._trace import trace
 
 _MANY_GROUPS = 30  # with fewer, looking for chains of additions costs more than their levels do
 _DIRECT_VARIABLES = 200  # in a smaller model the Jacobian may as well be dense
-_DIRECT_WORK = 60_000  # variables times terms: CasADi may sweep the whole graph once for each variable
+# CasADi may sweep the whole graph once for each variable. Counted in variables times operations, that takes
+# about as long as NumPy's calls do at the outset, and then for each group of nodes, in the bordered form.
+_DIRECT_WORK, _DIRECT_WORK_A_GROUP = 4000, 150
 
 
 def build(model: Model, graph: str) -> Derivatives:
@@ -26,9 +28,8 @@ def build(model: Model, graph: str) -> Derivatives:
         schedule = Schedule(tape.graph, traced.outputs)
         if len(schedule.group_bounds) >= _MANY_GROUPS and join_additions(schedule):
             schedule = Schedule(tape.graph, traced.outputs)
-        small = model.size < _DIRECT_VARIABLES and model.size * schedule.work <= _DIRECT_WORK
         result: Derivatives
-        if small and graph != "mx":
+        if graph != "mx" and _is_small(model, schedule):
             result = DirectDerivatives(model, traced, schedule)
         else:
             result = BorderedDerivatives(model, traced, schedule, graph)
@@ -37,3 +38,8 @@ def build(model: Model, graph: str) -> Derivatives:
         if result.affine and len(delicate):
             result.affine = bool((depths_below(tape.graph, delicate)[traced.x] < 0).all())
         return result
+
+
+def _is_small(model: Model, schedule: Schedule) -> bool:
+    allowed = _DIRECT_WORK + _DIRECT_WORK_A_GROUP * len(schedule.group_bounds)
+    return model.size < _DIRECT_VARIABLES and model.size * schedule.work <= allowed

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 
 import casadi as ca
 import numpy as np
 
-from gnepfw.plugin import Derivatives, Model
+from gnepfw.plugin import Derivatives, Model, Pricing
 
 from ._gradients import reported_rows
-from ._graph import Indices, Numbers, ranges
+from ._graph import Numbers
 from ._guard import guarded
 from ._pattern import Pattern
 from ._schedule import Schedule
-from ._symbolic import Buffered, building, expressions, picked, weighted_sums
+from ._symbolic import Buffered, building, constants, expressions, stacked, weighted_sum
 from ._trace import Trace
 
 
@@ -22,49 +23,23 @@ class DirectDerivatives(Derivatives):
     def __init__(self, model: Model, traced: Trace, schedule: Schedule) -> None:
         count = model.player_count
         x, parameters = ca.SX.sym("x", model.size), ca.SX.sym("parameters", len(traced.parameters))
-        outputs = expressions(schedule, np.concatenate([traced.x, traced.parameters]), _stacked(x, parameters))
-        rows, columns, slopes = _jacobian(outputs, x)
+        variables, inputs = x.nonzeros(), np.concatenate([traced.x, traced.parameters])
+        outputs = expressions(schedule, inputs, variables + parameters.nonzeros())
+        slopes = ca.jacobian(stacked(outputs), x)
+        rows, columns = (np.array(index, np.intp) for index in slopes.sparsity().get_triplet())
         reported, owners = reported_rows(model)[rows], model.owner[columns]
         self.pricing = pricing = model.pricing((reported[reported >= 0], owners[reported >= 0]))
-        (own,) = (rows == owners).nonzero()
-        z, value = x, None
-        if len(pricing):
-            multipliers = ca.SX.sym("multipliers", len(pricing))
-            slack = ca.SX.binary(
-                ca.OP_SUB, ca.DM(pricing.limit.tolist()), picked(outputs, (pricing.row + count).tolist())
-            )
-            if (pricing.sign < 0).any():
-                slack = ca.SX.binary(ca.OP_MUL, slack, ca.DM(pricing.sign.tolist()))
-            entries, prices, felt = self._priced(rows - count, owners, count)
-            priced = ca.SX.binary(ca.OP_MUL, picked(slopes, entries.tolist()), picked(multipliers, prices.tolist()))
-            targets = np.concatenate([columns[own], columns[entries]])
-            order = targets.argsort(kind="stable")
-            terms = picked(
-                _stacked(slopes, priced), np.concatenate([own, len(rows) + np.arange(len(felt))])[order].tolist()
-            )
-            weights = np.concatenate([np.ones(len(own)), felt])[order]
-            z = _stacked(x, multipliers)
-            value = _stacked(weighted_sums(np.bincount(targets, minlength=model.size), terms, weights), slack)
-        else:
-            counts = np.bincount(columns[own], minlength=model.size)
-            value = weighted_sums(counts, picked(slopes, own.tolist()), np.ones(len(own)))
-        rows, columns, curvatures = _jacobian(value, z)
-        self._pattern = Pattern(rows, columns.searchsorted(np.arange(model.size + len(pricing) + 1)))
-        self.affine = not ca.depends_on(curvatures, z)
-        costs = picked(outputs, list(range(count)))
-        self._evaluate = Buffered(ca.Function("kkt", [z, parameters], [value, costs]))
-        self._entries = Buffered(ca.Function("jacobian", [z, parameters], [curvatures]))
-
-    def _priced(self, rows: Indices, owners: Indices, count: int) -> tuple[Indices, Indices, Numbers]:
-        """Pairs of a slope and a multiplier of its row that the variable's owner feels, and how much."""
-        pricing = self.pricing
-        order = pricing.row.argsort(kind="stable")
-        firsts = pricing.row.searchsorted(rows, sorter=order)
-        counts = pricing.row.searchsorted(rows, "right", sorter=order) - firsts
-        entries, prices = np.arange(len(rows)).repeat(counts), order[ranges(firsts, counts)]
-        felt = np.concatenate([np.eye(count), pricing.weights])[pricing.holder[prices], owners[entries]]
-        (kept,) = felt.nonzero()
-        return entries[kept], prices[kept], (felt * pricing.sign[prices])[kept]
+        multipliers = ca.SX.sym("multipliers", len(pricing)).nonzeros()
+        conditions = _stationarity(model, pricing, slopes, multipliers)
+        for row, limit, sign in zip(pricing.row.tolist(), constants(pricing.limit), pricing.sign.tolist(), strict=True):
+            sides = (limit, outputs[count + row]) if sign > 0 else (outputs[count + row], limit)
+            conditions.append(ca.SX.binary(ca.OP_SUB, *sides))
+        z, value = stacked(variables + multipliers) if multipliers else x, stacked(conditions)
+        matrix = ca.jacobian(value, z)
+        self._pattern = Pattern(np.array(matrix.row(), np.intp), np.array(matrix.colind(), np.intp))
+        self.affine = not ca.depends_on(matrix, z)
+        self._evaluate = Buffered(ca.Function("kkt", [z, parameters], [value, stacked(outputs[:count])]))
+        self._entries = Buffered(ca.Function("jacobian", [z, parameters], [matrix]))
 
     def evaluate(self, z: Numbers, parameters: Numbers) -> tuple[Numbers, Numbers]:
         value, costs = self._evaluate(z, parameters)
@@ -101,20 +76,22 @@ class DirectDerivatives(Derivatives):
             return Buffered(ca.Function("sweep", inputs + seeds, [ca.densify(r) for r in results]))
 
 
-def _jacobian(column: ca.SX, symbols: ca.SX) -> tuple[Indices, Indices, ca.SX]:
-    """Its rows, columns and entries, by columns."""
-    matrix = ca.jacobian(column, symbols)
-    rows, columns = (np.array(index, np.intp) for index in matrix.sparsity().get_triplet())
-    entries = matrix.get_nz(False, ca.Slice()) if len(rows) else ca.SX(0, 1)
-    return rows, columns, entries if entries.size2() == 1 else entries.T
-
-
-def _stacked(upper: ca.SX, lower: ca.SX) -> ca.SX:
-    """Quicker than ca.vertcat's search among its overloads."""
-    first, second = upper.size1(), lower.size1()
-    if not (first and second):
-        return upper if first else lower
-    result = ca.SX.zeros(first + second)
-    result.set_nz(upper, False, ca.Slice(0, first))
-    result.set_nz(lower, False, ca.Slice(first, first + second))
-    return result
+def _stationarity(model: Model, pricing: Pricing, slopes: ca.SX, multipliers: list[ca.SX]) -> list[ca.SX]:
+    """From the slopes of all costs and then all constraint rows."""
+    count, owners, shares = model.player_count, model.owner.tolist(), pricing.weights.tolist()
+    prices = collections.defaultdict(list)
+    for row, *price in zip(
+        pricing.row.tolist(), multipliers, pricing.holder.tolist(), pricing.sign.tolist(), strict=True
+    ):
+        prices[count + row].append(price)
+    terms: list[list[ca.SX]] = [[] for _ in owners]
+    weights: list[list[float]] = [[] for _ in owners]
+    for row, column, slope in zip(*slopes.sparsity().get_triplet(), slopes.nonzeros(), strict=True):
+        if row == owners[column]:
+            terms[column].append(slope)
+            weights[column].append(1.0)
+        for multiplier, holder, sign in prices.get(row, ()):
+            if felt := shares[holder - count][owners[column]] if holder >= count else holder == owners[column]:
+                terms[column].append(ca.SX.binary(ca.OP_MUL, slope, multiplier))
+                weights[column].append(sign * felt)
+    return list(map(weighted_sum, terms, weights))

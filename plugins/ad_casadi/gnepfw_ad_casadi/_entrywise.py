@@ -9,7 +9,19 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ._formulas import BITWISE, FORMULAS, KINKED, LOGICAL, PARTIAL, POWERS, PREDICATES, Formula, choose, truncate
+from ._formulas import (
+    BITWISE,
+    FORMULAS,
+    KINKED,
+    LOGICAL,
+    PARTIAL,
+    POWERS,
+    PREDICATES,
+    SMOOTH,
+    Formula,
+    choose,
+    truncate,
+)
 from ._graph import Ids
 from ._primitives import formula_recipe
 from ._refusals import refusal, too_narrow, unsupported
@@ -26,6 +38,9 @@ _SELECTING = {"maximum", "minimum", "fmax", "fmin", "positive"}  # no result typ
 # Narrower integers overflow in everyday counting. A float32 result can only be data that booleans have picked out,
 # since `cast` lets no variable into one, so all it loses is the data's last digit.
 _FEWEST_BYTES = 4
+_NUMBERS = (float, int, np.float64)
+_EVERYDAY = {name: code for name, code in (SMOOTH | PARTIAL | POWERS).items() if isinstance(code, int)}
+_EVERYDAY_POWERS = (2, 3, 4)  # smooth everywhere
 
 
 def entrywise(tape: Tape, formula: Formula, values: Sequence[Any], dtype: np.dtype[Any] = FLOAT) -> Any:
@@ -88,7 +103,10 @@ def _delicate(tape: Tape, *values: Any) -> None:
 
 def apply(ufunc: Any, *inputs: Any) -> Any:
     """What the ufunc gives."""
-    tape, name = the_tape(*inputs), ufunc.__name__
+    name = ufunc.__name__
+    if (result := _everyday(name, inputs)) is not None:
+        return result
+    tape = the_tape(*inputs)
     # Python's numbers stay as they are, since they take their type from the other operand.
     values = [value if type(value) in (float, int) else settled(tape, value) for value in inputs]
     types = [value.dtype for value in values if isinstance(value, Traced)]
@@ -112,6 +130,40 @@ def apply(ufunc: Any, *inputs: Any) -> Any:
     elif name in POWERS:
         _note_power(tape, *values)
     return entrywise(tape, FORMULAS[name], values, dtype)
+
+
+def _everyday(name: str, inputs: Sequence[Any]) -> Any:
+    """A short cut for arithmetic on float scalars and on vectors of one length, which is most of a loop's work."""
+    code = _EVERYDAY.get(name)
+    if code is None or (code == ca.OP_POW and not (type(inputs[1]) in _NUMBERS and inputs[1] in _EVERYDAY_POWERS)):
+        return None
+    tape, shape = None, None
+    for value in inputs:
+        kind = type(value)
+        if kind is Scalar or kind is Array:
+            if value.dtype != FLOAT or value.is_known:
+                return None
+            tape = value.tape
+        elif kind not in _NUMBERS and not (kind is np.ndarray and value.dtype == FLOAT):
+            return None
+        if kind is Array or kind is np.ndarray:
+            own = value.shape
+            if len(own) != 1 or not own[0] or own != (shape or own):
+                return None
+            shape = own
+    if tape is None or tape.aliases.stale:
+        return None
+    if name in PARTIAL:
+        _delicate(tape, inputs[-1])
+    graph, operands = tape.graph, []
+    for value in inputs:
+        kind = type(value)
+        if kind in _NUMBERS:
+            operands.append(graph.number(float(value)))
+        else:
+            operands.append(value.number if kind is Scalar else value.ids if kind is Array else graph.numbers(value))
+    ids = graph.apply(code, *operands)
+    return Array(tape, ids) if shape else Scalar(tape, ids)
 
 
 def _note_power(tape: Tape, base: Any, exponent: Any) -> None:

@@ -106,7 +106,9 @@ class _Rows:
     def of(self, graph: Graph, nodes: Indices) -> Iterator[Entries]:
         for first in range(0, len(nodes), _WINDOW):
             own = nodes[first : first + _WINDOW]
-            yield self.times(graph, Entries(np.arange(len(own)) + first, own, np.ones(len(own)), np.full(len(own), ONE)))
+            yield self.times(
+                graph, Entries(np.arange(len(own)) + first, own, np.ones(len(own)), np.full(len(own), ONE))
+            )
 
 
 def _levels(schedule: Schedule, varies: NDArray[np.bool_]) -> Iterator[tuple[Indices, Entries]]:

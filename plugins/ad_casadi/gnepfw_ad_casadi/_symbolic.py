@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import casadi as ca
 import numpy as np
@@ -14,6 +14,7 @@ from ._guard import raise_if_interrupted
 from ._primitives import BINARY, FROZEN, SUM
 from ._schedule import Schedule
 
+_FEW = 6  # up to here, setting each entry is quicker than ca.vcat's search among its overloads
 _THREAD = threading.local()
 _BUILDING = threading.RLock()  # CasADi's symbolic layer shares caches between threads
 
@@ -29,45 +30,50 @@ def building() -> Iterator[None]:
         yield
 
 
-def expressions(schedule: Schedule, inputs: Indices, symbols: ca.SX) -> ca.SX:
-    """The schedule's outputs, with the symbols for its inputs."""
-    places, numbers = schedule.layout(inputs)
-    first = len(inputs) + len(numbers)
-    work = ca.SX.zeros(first + len(schedule.nodes))
-    work.set_nz(symbols, False, ca.Slice(0, len(inputs)))
-    work.set_nz(ca.SX(ca.DM(numbers.tolist())), False, ca.Slice(len(inputs), first))
-    for code, nodes, span in schedule.groups():
+def expressions(schedule: Schedule, inputs: Indices, symbols: list[ca.SX]) -> list[ca.SX]:
+    """The schedule's outputs, with the symbols for its inputs.
+
+    It goes a scalar at a time: CasADi takes as long to index a vector by a list as to make twenty scalars.
+    """
+    graph, (places, numbers) = schedule.graph, schedule.layout(inputs)
+    place, work = places.data, symbols + constants(numbers)
+    binary, unary = ca.SX.binary, ca.SX.unary
+    for node in schedule.nodes.tolist():
         raise_if_interrupted()
-        if code == SUM:
-            counts, operands, weights = schedule.graph.terms(nodes)
-            result = weighted_sums(counts, picked(work, places[operands].tolist()), weights)
+        code, left, right = graph.codes[node], graph.lefts[node], graph.rights[node]
+        if code in BINARY:
+            work.append(binary(code, work[place[left]], work[place[right]]))
+        elif code == SUM:
+            terms = [work[place[operand]] for operand in graph.term_operands[left : left + right]]
+            work.append(weighted_sum(terms, graph.term_weights[left : left + right]))
         else:
-            left, right = schedule.graph.operands(nodes)
-            result = picked(work, places[left].tolist())
-            if code in BINARY:
-                result = ca.SX.binary(code, result, picked(work, places[right].tolist()))
-            elif code != FROZEN:
-                result = ca.SX.unary(code, result)
-        work.set_nz(result, False, ca.Slice(first + span.start, first + span.stop))
-    return picked(work, places[schedule.outputs].tolist())
+            work.append(work[place[left]] if code == FROZEN else unary(code, work[place[left]]))
+    return [work[place[output]] for output in schedule.outputs.tolist()]
 
 
-def picked(column: ca.SX, places: list[int]) -> ca.SX:
-    if not places:
-        return ca.SX(0, 1)
-    if places == list(range(places[0], places[0] + len(places))):  # CasADi reads lists slowly
-        return column.get_nz(False, ca.Slice(places[0], places[-1] + 1))
-    result = column.get_nz(False, places)
-    return result if result.size2() == 1 else result.T  # a single entry counts as a row
+def weighted_sum(terms: Iterable[ca.SX], weights: Iterable[float]) -> ca.SX:
+    total = None
+    for term, weight in zip(terms, weights, strict=True):
+        if total is None:
+            total = term if weight == 1 else ca.SX.binary(ca.OP_MUL, ca.SX(weight), term)
+        elif abs(weight) == 1:
+            total = ca.SX.binary(ca.OP_ADD if weight > 0 else ca.OP_SUB, total, term)
+        else:
+            total = ca.SX.binary(ca.OP_ADD, total, ca.SX.binary(ca.OP_MUL, ca.SX(weight), term))
+    return ca.SX(0.0) if total is None else total
 
 
-def weighted_sums(counts: Indices, terms: ca.SX, weights: Numbers) -> ca.SX:
-    """Each takes the next so many terms."""
-    rows = np.arange(len(counts)).repeat(counts).tolist()
-    pattern = ca.Sparsity(len(counts), len(rows), list(range(len(rows) + 1)), rows)
-    matrix = ca.SX.ones(pattern) if (weights == 1).all() else ca.SX(pattern, ca.SX(ca.DM(weights.tolist())))
-    result = ca.mtimes(matrix, terms)
-    return result if result.is_dense() else ca.densify(result)
+def constants(values: Numbers) -> list[ca.SX]:
+    return [ca.SX(value) for value in values.tolist()]
+
+
+def stacked(entries: list[ca.SX]) -> ca.SX:
+    if len(entries) > _FEW:
+        return ca.vcat(entries)
+    column = ca.SX.zeros(len(entries))
+    for index, entry in enumerate(entries):
+        column.set_nz(entry, False, ca.Slice(index))
+    return column
 
 
 class Buffered:
