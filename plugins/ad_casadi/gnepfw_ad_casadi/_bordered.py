@@ -2,41 +2,32 @@
 
 from __future__ import annotations
 
+import copy
 import functools
-import itertools
-from array import array
-from collections.abc import Callable
 
-import casadi as ca
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 
 from gnepfw.plugin import Derivatives, Model
 
-from ._entries import Entries
+from ._evaluator import evaluator
 from ._gradients import Sweep
-from ._graph import ONE, Graph, Indices, Numbers, extend, view
+from ._graph import ONE, Indices, Numbers
 from ._guard import guarded
-from ._pattern import Pattern
-from ._program import Program
+from ._matrix import Matrix
 from ._schedule import Schedule
-from ._slopes import slopes, where_it_saves_entries
-from ._symbolic import Buffered, building, expressions, stacked
+from ._symbolic import building
 from ._trace import Trace
-
-_NARROW_GROUPS = 40  # terms to a group, below which NumPy's calls soon cost more than compiling with CasADi does
-Evaluator = Callable[[Numbers, Numbers], Numbers]
 
 
 class BorderedDerivatives(Derivatives):
     def __init__(self, model: Model, traced: Trace, schedule: Schedule, kind: str) -> None:
         self._graph = graph = schedule.graph
-        self._kind, self._parameters = kind, traced.parameters
+        self._parameters = traced.parameters
         self._z, value = self._kkt_function(model, traced, schedule)
         self._outputs = np.concatenate([value, traced.outputs[: model.player_count]])
+        self._evaluator = functools.partial(evaluator, z=self._z, parameters=self._parameters, kind=kind)
         self._evaluate = self._evaluator(Schedule(graph, self._outputs))
-        self._jacobian = self._derivative(value, self._z)
+        self._jacobian = Matrix(graph, value, self._z, self._evaluator)
         self.affine = self._jacobian.is_constant
 
     def _kkt_function(self, model: Model, traced: Trace, schedule: Schedule) -> tuple[Indices, Indices]:
@@ -58,88 +49,22 @@ class BorderedDerivatives(Derivatives):
         return self._jacobian(z, parameters)
 
     def forward(self, z: Numbers, parameters: Numbers, dz: Numbers, dparameters: Numbers) -> tuple[Numbers, Numbers]:
-        matrix = sparse.csc_array(self._whole(z, parameters))
-        result = _product(matrix, self._whole.border, np.concatenate([dz, dparameters]), lower=True)
+        result = self._whole.at(z, parameters).times(np.concatenate([dz, dparameters]))
         return result[: len(z)], result[len(z) : len(self._outputs)]
 
     def reverse(
         self, z: Numbers, parameters: Numbers, value_weights: Numbers, cost_weights: Numbers
     ) -> tuple[Numbers, Numbers]:
-        matrix = sparse.csc_array(self._whole(z, parameters)).T
-        result = _product(matrix, self._whole.border, np.concatenate([value_weights, cost_weights]), lower=False)
+        result = self._whole.at(z, parameters).transposed_times(np.concatenate([value_weights, cost_weights]))
         return result[: len(z)], result[len(z) : len(z) + len(parameters)]
 
     @functools.cached_property
-    def _whole(self) -> _Derivative:
+    def _whole(self) -> Matrix:
         """That of H and the costs, in z and the parameters."""
 
-        def work() -> _Derivative:
+        def work() -> Matrix:
             with building(), np.errstate(all="ignore"):
-                return self._derivative(self._outputs, np.concatenate([self._z, self._parameters]))
+                graph = copy.deepcopy(self._graph)  # an interrupt would leave it half changed
+                return Matrix(graph, self._outputs, np.concatenate([self._z, self._parameters]), self._evaluator)
 
         return guarded(work)
-
-    def _derivative(self, outputs: Indices, unknowns: Indices) -> _Derivative:
-        return _Derivative(self._graph, outputs, unknowns, self._evaluator)
-
-    def _evaluator(self, schedule: Schedule) -> Evaluator:
-        inputs = np.concatenate([self._z, self._parameters])
-        narrow = schedule.work + len(inputs) < _NARROW_GROUPS * (len(schedule.group_bounds) - 1)
-        if not (self._kind == "sx" or (self._kind == "auto" and narrow)) or schedule.has_masks():
-            return Program(schedule, inputs)
-        z, parameters = ca.SX.sym("z", len(self._z)), ca.SX.sym("parameters", len(self._parameters))
-        results = stacked(expressions(schedule, inputs, z.nonzeros() + parameters.nonzeros()))
-        compiled = Buffered(ca.Function("compiled", [z, parameters], [results]))
-        return lambda z, parameters: compiled(z, parameters)[0]
-
-
-class _Derivative:
-    """A bordered matrix of slopes. It is padded to be square, and the helpers begin at `border`."""
-
-    def __init__(
-        self, graph: Graph, outputs: Indices, unknowns: Indices, evaluator: Callable[[Schedule], Evaluator]
-    ) -> None:
-        self.border = max(len(outputs), len(unknowns))
-        positions, weights, factors = self._entries(graph, outputs, unknowns)
-        self._pattern = Pattern(positions.indices, positions.indptr)
-        self._weights, factors = weights[positions.data], factors[positions.data]
-        (self._varying,) = (factors != ONE).nonzero()
-        schedule = Schedule(graph, factors[self._varying].astype(np.intp))
-        self.is_constant = not schedule.needs(unknowns)
-        self._factors = evaluator(schedule)
-
-    def _entries(self, graph: Graph, outputs: Indices, unknowns: Indices) -> tuple[sparse.csc_array, Numbers, Indices]:
-        """A matrix of each entry's place among the weights and factors, and those."""
-        direct, definitions = slopes(Schedule(graph, outputs), unknowns, where_it_saves_entries)
-        is_helper = np.zeros(len(graph.codes), bool)
-        for part in definitions:
-            is_helper[part.rows] = True
-        (helpers,) = is_helper.nonzero()  # a node comes after its operands, so this order is triangular
-        size, place = self.border + len(helpers), np.zeros(len(is_helper), np.intc)
-        place[unknowns], place[helpers] = np.arange(len(unknowns)), np.arange(self.border, size)
-        diagonal = Entries(helpers, helpers, -np.ones(len(helpers)), np.full(len(helpers), ONE))
-        parts = itertools.chain(direct, (part._replace(rows=place[part.rows]) for part in [*definitions, diagonal]))
-        rows, columns, weights, factors = array("i"), array("i"), array("d"), array("i")
-        for part in parts:
-            extend(rows, part.rows)
-            extend(columns, place[part.columns])
-            extend(weights, part.weights)
-            extend(factors, part.factors)
-        order = np.arange(len(rows), dtype=np.intc)
-        return sparse.csc_array((order, (view(rows), view(columns))), shape=(size, size)), view(weights), view(factors)
-
-    def __call__(self, z: Numbers, parameters: Numbers) -> object:
-        data = self._weights.copy()
-        data[self._varying] *= self._factors(z, parameters)
-        return self._pattern.filled(data)
-
-
-def _product(matrix: sparse.sparray, border: int, vector: Numbers, *, lower: bool) -> Numbers:
-    """The matrix that a bordered one stands for, times a vector."""
-    full = np.zeros(matrix.shape[0])
-    full[: len(vector)] = vector
-    if len(full) > border:
-        chain = sparse.csr_array(-matrix[border:, border:])
-        full[border:] = spsolve_triangular(chain, matrix[border:, :border] @ full[:border], lower=lower)
-    result: Numbers = matrix @ full
-    return result

@@ -17,7 +17,7 @@ _MANY_GROUPS = 30  # with fewer, looking for chains of additions costs more than
 _DIRECT_VARIABLES = 200  # in a smaller model the Jacobian may as well be dense
 # CasADi may sweep the whole graph once for each variable. Counted in variables times operations, that takes
 # about as long as NumPy's calls do at the outset, and then for each group of nodes, in the bordered form.
-_DIRECT_WORK, _DIRECT_WORK_A_GROUP = 4000, 150
+_DIRECT_WORK, _DIRECT_WORK_A_GROUP = 4000, 200
 
 
 def build(model: Model, graph: str) -> Derivatives:

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._graph import Graph, Indices, Numbers
+from ._graph import ONE, Graph, Indices, Numbers
 from ._schedule import bounds_of_runs
+
+# Along a chain, a weight could overflow while its factor underflows. Past this it is multiplied into the factor.
+_EXTREME = 1e50
 
 
 class Entries(NamedTuple):
@@ -35,7 +38,17 @@ def joined(parts: Sequence[Entries]) -> Entries:
 
 
 def merged(graph: Graph, entries: Entries, width: int) -> Entries:
-    """With one entry a position, by rows and then columns. Columns are less than `width`."""
+    """With one entry a position, by rows and then columns. Columns are less than `width`. It may reuse the arrays."""
+    entries = _added_up(graph, entries, width)
+    sizes = abs(entries.weights)
+    if entries.size and not (sizes.item(sizes.argmin()) > 1 / _EXTREME and sizes.item(sizes.argmax()) < _EXTREME):
+        (far,) = (((sizes < 1 / _EXTREME) | (sizes > _EXTREME)) & (entries.factors != ONE)).nonzero()
+        entries.factors[far] = graph.sums(np.ones(len(far), np.intp), entries.factors[far], entries.weights[far])
+        entries.weights[far] = 1.0
+    return entries
+
+
+def _added_up(graph: Graph, entries: Entries, width: int) -> Entries:
     keys = entries.rows * width + entries.columns
     if (keys[1:] > keys[:-1]).all():
         return entries

@@ -43,9 +43,9 @@ class Program:
                 else:
                     function(work[first], work[second], work[out])
         result = work[self._outputs]
-        return self._masked(z, parameters) if self._has_masks and np.isnan(result).any() else result
+        return self.masked(z, parameters) if self._has_masks and np.isnan(result).any() else result
 
-    def _masked(self, z: Numbers, parameters: Numbers) -> Numbers:
+    def masked(self, z: Numbers, parameters: Numbers) -> Numbers:
         """The slower run in which a branch that is not taken adds no slope, even if its own is undefined."""
         work, off = self._start(z, parameters), np.zeros(self._size, bool)
         with np.errstate(all="ignore"):
