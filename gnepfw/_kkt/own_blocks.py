@@ -75,34 +75,87 @@ def _through_helpers(system: KKTSystem, matrix: Matrix, holder: Indices) -> Trip
     """The own-block entries of B (I - D)^-1 C, without forming the others."""
     n, size, owner, count = system.variables, system.size, system.model.owner, system.model.player_count
     chain = chain_of(matrix, size).tocsr()
-    left = term = sparse.csr_array(sparse.diags_array(1.0 * (holder[:size] >= 0)) @ matrix[:size, size:])
-    right = sparse.coo_array(matrix[size:, :n])
-    # Only helpers that lead to a variable matter; the others can be very many.
-    leads = np.bincount(right.row, minlength=chain.shape[0]) > 0
-    links = abs(chain)
-    while ((wider := leads | (links @ leads > 0)) != leads).any():
-        leads = wider
-    chain = chain @ sparse.diags_array(leads.astype(float))
     # Paths of many lengths join the same two helpers of a deep chain, and the series would pay for each.
-    if _is_deep(links) and n * matrix.nnz <= _MOST_DENSE_WORK:
+    if _is_deep(abs(chain)) and n * matrix.nnz <= _MOST_DENSE_WORK:
         return _by_dense_columns(system, matrix, chain, holder)
-    while term.nnz:
-        if (abs(term).sign() @ np.diff(chain.indptr)).sum() > _MOST_ENTRIES:
+    links, right = chain.tocoo(), matrix[size:, :n].tocoo()
+    lowest, highest = _players_behind(links, right, owner)
+    holder = np.minimum(holder, count)
+
+    def by_holder(terms: Matrix) -> _ByHolder:
+        return _ByHolder(terms.tocoo(), holder, count, (lowest, highest))
+
+    term = by_holder(matrix[:size, size:])
+    owners, parts = owner[right.col], [term.matrix()]
+    while len(term.keys):
+        spans = term.spans(links.row, lowest[links.col], highest[links.col])
+        if max(_pairs(spans), _pairs(term.spans(right.row, owners, owners)) if len(parts) > 1 else 0) > _MOST_ENTRIES:
             return None
-        term = term @ chain
-        left = left + term
-    left = left.tocoo()
-    # Give each (helper, player) pair its own index, and one more index a helper for common rows.
-    left_keys = left.col.astype(np.intp) * (count + 1) + np.minimum(holder[left.row], count)
-    right_keys = right.row.astype(np.intp) * (count + 1) + np.stack([owner[right.col], np.full(right.nnz, count)])
-    keys, slots = np.unique(np.concatenate([left_keys, right_keys.ravel()]), return_inverse=True)
-    lefts, rights = slots[: left.nnz], slots[left.nnz :]
-    if np.bincount(lefts, minlength=len(keys)) @ np.bincount(rights, minlength=len(keys)) > _MOST_ENTRIES:
+        term = by_holder(term.times(spans, links))
+        parts.append(term.matrix())
+    left = by_holder(sum(parts[1:], parts[0]))
+    spans = left.spans(right.row, owners, owners)
+    if _pairs(spans) > _MOST_ENTRIES:
         return None
-    first = sparse.csr_array((left.data, (left.row, lefts)), shape=(size, len(keys)))
-    second = sparse.csr_array((np.tile(right.data, 2), (rights, np.tile(right.col, 2))), shape=(len(keys), n))
-    product = (first @ second).tocoo()
+    product = left.times(spans, right).tocoo()
     return product.row.astype(np.intp), product.col.astype(np.intp), product.data
+
+
+Spans = list[tuple[Indices, Indices]]  # for each entry of a right factor, the first and the end of those that it meets
+
+
+class _ByHolder:
+    """Entries in helpers' columns, in order of helper and then holder, if the helper leads to the holder's variables.
+
+    Holder `common` stands for every common multiplier.
+    """
+
+    def __init__(self, terms: Matrix, holder: Indices, common: int, behind: tuple[Indices, Indices]) -> None:
+        holders, lowest, highest = holder[terms.row], behind[0][terms.col], behind[1][terms.col]
+        (kept,) = ((lowest <= holders) & (highest >= 0) & ((holders <= highest) | (holders == common))).nonzero()
+        keys = terms.col[kept].astype(np.intp) * (common + 1) + holders[kept]
+        order = keys.argsort(kind="stable")
+        self.keys, self._rows, self._data = keys[order], terms.row[kept[order]], terms.data[kept[order]]
+        self._common, self._shape, self._has_common = common, terms.shape, bool((holders == common).any())
+
+    def matrix(self) -> Matrix:
+        return sparse.csc_array((self._data, (self._rows, self.keys // (self._common + 1))), shape=self._shape)
+
+    def spans(self, helpers: Indices, lowest: Indices, highest: Indices) -> Spans:
+        base = helpers.astype(np.intp) * (self._common + 1)
+        ends = [(base + np.minimum(lowest, highest + 1), base + highest + 1)]
+        if self._has_common:
+            ends.append((base + self._common, base + self._common + (highest >= 0)))
+        return [(self.keys.searchsorted(first), self.keys.searchsorted(stop)) for first, stop in ends]
+
+    def times(self, spans: Spans, right: Matrix) -> Matrix:
+        """The product with a COO matrix, of only the pairs that the spans name."""
+        firsts, stops = (np.concatenate(ends) for ends in zip(*spans, strict=True))
+        (met,) = (stops > firsts).nonzero()
+        # Entries that meet the same span share an inner index, so that SciPy adds up their products as it goes.
+        inner, slots = np.unique(firsts[met] * (len(self.keys) + 1) + stops[met], return_inverse=True)
+        firsts, stops = np.divmod(inner, len(self.keys) + 1)
+        starts = np.concatenate([[0], (stops - firsts).cumsum()])
+        picks = np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(stops - firsts)
+        first = sparse.csc_array((self._data[picks], self._rows[picks], starts), shape=(self._shape[0], len(inner)))
+        met %= max(right.nnz, 1)
+        return first @ sparse.csc_array((right.data[met], (slots, right.col[met])), shape=(len(inner), right.shape[1]))
+
+
+def _pairs(spans: Spans) -> int:
+    return sum(int((stops - firsts).sum()) for firsts, stops in spans)
+
+
+def _players_behind(links: Matrix, right: Matrix, owner: Indices) -> tuple[Indices, Indices]:
+    """The first and the last player whose variables move each helper. The last is -1 if nobody's do."""
+    lowest, highest = np.full(links.shape[0], owner[-1]), np.full(links.shape[0], -1)
+    rows, low, high = right.row, owner[right.col], owner[right.col]
+    while len(rows):
+        np.minimum.at(lowest, rows, low)
+        np.maximum.at(highest, rows, high)
+        wider = (lowest[links.col] < lowest[links.row]) | (highest[links.col] > highest[links.row])
+        rows, low, high = links.row[wider], lowest[links.col[wider]], highest[links.col[wider]]
+    return lowest, highest
 
 
 def _is_deep(links: Matrix) -> bool:

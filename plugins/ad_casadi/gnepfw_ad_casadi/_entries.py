@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._graph import ONE, Graph, Indices, Numbers
 from ._schedule import bounds_of_runs
@@ -28,6 +29,13 @@ class Entries(NamedTuple):
 
     def select(self, which: Any) -> Entries:
         return Entries(self.rows[which], self.columns[which], self.weights[which], self.factors[which])
+
+    def where(self, mask: NDArray[np.bool_]) -> Entries:
+        """Without a copy if that is all of them."""
+        return self if mask.all() else self.select(mask.nonzero()[0])
+
+    def sorted_by(self, keys: Indices) -> Entries:
+        return self if (keys[1:] >= keys[:-1]).all() else self.select(keys.argsort(kind="stable"))
 
 
 def joined(parts: Sequence[Entries]) -> Entries:
@@ -63,5 +71,4 @@ def _added_up(graph: Graph, entries: Entries, width: int) -> Entries:
     if mixed.any():
         terms = mixed.repeat(counts)
         common[mixed], totals[mixed] = graph.sums(counts[mixed], factors[terms], weights[terms]), 1.0
-    result = Entries(entries.rows[leaders], entries.columns[leaders], totals, common)
-    return result if totals.all() else result.select(totals != 0)
+    return Entries(entries.rows[leaders], entries.columns[leaders], totals, common).where(totals != 0)

@@ -35,13 +35,14 @@ class Sweep:
         self._outputs = joined(list(outputs))
 
     def _where_reverse_is_cheaper(self, level: Level) -> NDArray[np.bool_]:
-        """A narrow node that several players enter is not cut: each of them would need its own adjoint of it."""
+        """Each player who enters a cut node needs an adjoint of it, so narrow shared ones are cut only if few."""
         filled, columns = level.widths > 0, level.slopes.columns
         nodes, firsts = level.nodes[filled], (level.widths.cumsum() - level.widths)[filled]
         self._lowest[nodes] = np.minimum.reduceat(self._lowest[columns], firsts)
         self._highest[nodes] = np.maximum.reduceat(self._highest[columns], firsts)
-        private = self._lowest[level.nodes] == self._highest[level.nodes]
-        result: NDArray[np.bool_] = (level.widths >= WIDE) | (private & (level.uses > 1) & (level.widths > _NARROW))
+        reused = (level.uses > 1) & (level.widths > _NARROW)
+        shared = reused & (self._lowest[level.nodes] < self._highest[level.nodes])
+        result: NDArray[np.bool_] = (level.widths >= WIDE) | (reused if shared.sum() < WIDE else reused & ~shared)
         return result
 
     def reads(self) -> tuple[Indices, Indices]:
@@ -80,10 +81,10 @@ class Sweep:
 
         def pull(adjoint: Entries, local: Entries) -> None:
             for terms in self._pulled(adjoint, local, holders):
-                order = stage[terms.rows].argsort(kind="stable")
-                stages = stage[terms.rows[order]]
+                ordered = terms.sorted_by(stage[terms.rows])
+                stages = stage[ordered.rows]
                 for first, stop in itertools.pairwise(bounds_of_runs(stages).tolist()):
-                    pending[stages[first]].append(terms.select(order[first:stop]))
+                    pending[stages[first]].append(ordered.select(slice(first, stop)))
 
         costs = Entries(players, players, np.ones(count), np.full(count, ONE))
         priced = Entries(pricing.row + count, pricing.holder, pricing.sign, multipliers)
@@ -113,13 +114,14 @@ class Sweep:
 
     def _felt(self, pricing: Pricing, terms: Entries) -> Indices:
         """Add up each variable's terms, as much as its owner feels of each."""
-        count, weights = self._model.player_count, terms.weights.copy()
-        common = terms.columns >= count
-        weights[common] *= pricing.weights[terms.columns[common] - count, self._lowest[terms.rows[common]]]
-        (order,) = weights.nonzero()
-        order = order[terms.rows[order].argsort(kind="stable")]
-        counts = np.bincount(terms.rows[order] - self._x[0], minlength=len(self._x))
-        return self._graph.sums(counts, terms.factors[order], weights[order])
+        count = self._model.player_count
+        (common,) = (terms.columns >= count).nonzero()
+        terms.weights[common] *= pricing.weights[terms.columns[common] - count, self._lowest[terms.rows[common]]]
+        terms = terms.where(terms.weights != 0)
+        # One entry a column: SciPy then sorts them by rows in linear time.
+        shape, starts = (len(self._x), terms.size), np.arange(terms.size + 1)
+        matrix = sparse.csc_array((terms.weights, terms.rows - self._x[0], starts), shape=shape).tocsr()
+        return self._graph.sums(np.diff(matrix.indptr), terms.factors[matrix.indices], matrix.data)
 
     def _refuse_explosion(self, reach: sparse.csr_array, step: sparse.csr_array) -> None:
         pairs = reach @ np.diff(step.indptr).astype(float)

@@ -40,6 +40,13 @@ class Schedule:
         for code, span in zip(self._codes[self.group_bounds[:-1]].tolist(), spans, strict=True):
             yield code, self.nodes[span], span
 
+    def windows(self, work: int) -> list[Indices]:
+        """The nodes in order, in parts of about so much work."""
+        if self.work <= work:
+            return [self.nodes] if len(self.nodes) else []
+        done = np.where(self._codes == SUM, view(self.graph.rights)[self.nodes], 1).cumsum()
+        return [part for part in np.split(self.nodes, done.searchsorted(np.arange(work, done[-1], work))) if len(part)]
+
     def uses(self) -> Indices:
         """For every id, how often it is an operand or an output."""
         is_sum, uses = self._codes == SUM, np.zeros(len(self.depths), np.intp)

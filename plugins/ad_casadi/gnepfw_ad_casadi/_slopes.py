@@ -22,7 +22,7 @@ from ._schedule import Schedule, bounds_of_runs
 WIDE = 24  # a row of this many slopes would couple all of their unknowns wherever it is used
 _MOST_FILL = 100  # entries that cutting a narrower row must save, to be worth one more unknown
 _MOST_COPIES = 8  # of a wide row along a chain of single uses; a growing one would take quadratic time
-_WINDOW = 20_000  # nodes that are handled at once: few enough to keep the temporary arrays in the cache
+_WINDOW = 30_000  # operations that are handled at once: few enough to keep the temporary arrays in the cache
 
 
 class Level(NamedTuple):
@@ -66,9 +66,9 @@ def slopes(schedule: Schedule, unknowns: Indices, rule: Rule) -> Slopes:
         carried[nodes], varies[nodes] = work * (~cut & (level.uses == 1)), widths > 0
         if cut.any():
             apart = cut[found.rows]
-            definitions = found.select(apart)
+            definitions = found.where(apart)
             helpers.append(definitions._replace(rows=nodes[definitions.rows]))
-            rows.add(nodes, widths * ~cut, found.select(~apart))
+            rows.add(nodes, widths * ~cut, found.where(~apart))
             rows.add_units(nodes[cut])
         else:
             rows.add(nodes, widths, found)
@@ -113,8 +113,7 @@ class _Rows:
 
 def _levels(schedule: Schedule, varies: NDArray[np.bool_]) -> Iterator[tuple[Indices, Entries]]:
     """Each level's nodes, a large one in parts, and their slopes in their operands."""
-    for start in range(0, len(schedule.nodes), _WINDOW):
-        nodes = schedule.nodes[start : start + _WINDOW]
+    for nodes in schedule.windows(_WINDOW):
         edges, bounds = _edges(schedule.graph, nodes, varies), bounds_of_runs(schedule.depths[nodes])
         spans = itertools.pairwise(edges.rows.searchsorted(bounds).tolist())
         for (first, stop), span in zip(itertools.pairwise(bounds.tolist()), spans, strict=True):
@@ -146,5 +145,5 @@ def _edges(graph: Graph, nodes: Indices, varies: NDArray[np.bool_]) -> Entries:
             parts.append(Entries(rows[live], own[position], weights, factors))
     graph.forget()
     edges = joined(parts)
-    (kept,) = edges.weights.nonzero()
-    return edges.select(kept[edges.rows[kept].argsort(kind="stable")])
+    edges = edges.where(edges.weights != 0)
+    return edges.sorted_by(edges.rows)

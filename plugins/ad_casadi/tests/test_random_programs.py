@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from scipy import special
 
+import gnepfw as gf
+from gnepfw.plugin import KKTSystem, Model
+from gnepfw_ad_casadi import Casadi, _derivatives, _gradients, _slopes
+
 COUNT = int(os.environ.get("GNEPFW_RANDOM_PROGRAMS", "60"))
 SIZE = 6
 LARGEST = 1e3  # beyond this, central differences lose the digits that are compared
@@ -90,3 +94,30 @@ def test_random_program_traces_to_numpys_values_and_slopes(seed, agrees):
     lines, names = random_program(random, point)
     print(*lines, sep="\n")
     agrees(compiled(lines, names), point)
+
+
+@pytest.mark.parametrize("seed", range(COUNT))
+def test_bordered_derivatives_are_casadis_own(seed, monkeypatch):
+    """With the limits set so low that a small program is cut into helpers and windows."""
+    random = np.random.default_rng(seed)
+    point = random.uniform(-1.5, 1.5, SIZE)
+    program = compiled(*random_program(random, point))
+    game = gf.Game()
+    game.add_parameter("shift", 0.0)
+    game.define("all", lambda x: program(x.all + x["shift"]))
+    game.add_players("v", 3, 2, start=point.reshape(3, 2), minimize=lambda x: x["all"][-3:] * np.sin(x["all"]).sum())
+    game.add_constraint("rows", lambda x: x["all"][:6] * x["all"][-1], lower=-1, upper=1)
+    model = Model(game, variational={"v": [1.0, 2.0, 3.0]})
+    monkeypatch.setattr(_derivatives, "_is_small", lambda *_: True)
+    for module in (_slopes, _gradients):
+        monkeypatch.setattr(module, "WIDE", 2 + seed % 4)
+    monkeypatch.setattr(_slopes, "_WINDOW", 5 + seed % 50)
+
+    def results(graph):
+        system = KKTSystem(model, Casadi(graph).differentiate(model))
+        at = system.point(np.concatenate([point, np.cos(np.arange(12))]))
+        forward = system.derivatives.forward(at.z, model.parameters, np.sin(at.z), np.ones(1))
+        return np.concatenate([at.value, at.costs, system.jacobian(at).ravel(), *forward])
+
+    expected = results("sx")
+    assert results("mx") == pytest.approx(expected, rel=1e-8, abs=1e-11 * abs(expected).max())
