@@ -11,12 +11,13 @@
 
 from ._inputs import as_count, as_positive
 from ._kkt.own_view import OwnView
-from ._kkt.weights import common_units
-from ._response.search import best_response
 from ._kkt.point import Point
 from ._kkt.system import KKTSystem
+from ._kkt.units import natural_units
+from ._kkt.weights import common_units
 from ._lcp.interface import LCP, LCPRequest, LCPResult
 from ._lcp.reformulation import damped_least_squares, fischer_burmeister, fischer_burmeister_slopes
+from ._lcp.scaling import Scaling as Units
 from ._model.differentiator import Derivatives, Differentiator
 from ._model.model import Model
 from ._model.pricing import Pricing
@@ -27,12 +28,10 @@ from ._parts.hooks import hookimpl
 from ._parts.lcp_solver import LCPSolver
 from ._parts.parts import Parts
 from ._parts.subproblem import Subproblem
+from ._response.search import best_response
 
 __all__ = [
     "LCP",
-    "OwnView",
-    "best_response",
-    "common_units",
     "Algorithm",
     "Constraint",
     "Derivatives",
@@ -46,6 +45,7 @@ __all__ = [
     "LCPResult",
     "LCPSolver",
     "Model",
+    "OwnView",
     "Parts",
     "Player",
     "Point",
@@ -55,10 +55,14 @@ __all__ = [
     "Search",
     "Step",
     "Subproblem",
+    "Units",
     "as_count",
     "as_positive",
+    "best_response",
+    "common_units",
     "damped_least_squares",
     "fischer_burmeister",
     "fischer_burmeister_slopes",
     "hookimpl",
+    "natural_units",
 ]

@@ -170,7 +170,7 @@ class Attempt:
         if not math.isfinite(origin.costs.dot(origin.costs) + origin.rows.dot(origin.rows)):
             return
         nudged = Nudge(system, answer)
-        if not system.affine and nudged.is_wild.any() and runaway_price(system, point):
+        if not system.affine and runaway_price(system, point, suspect=bool(nudged.is_wild.any())):
             return
         require_agreement(system, answer, nudged, origin.costs, origin.rows)
         finding = check_minimum(system, answer, nudged, self._setup.tol, self.clock.check)

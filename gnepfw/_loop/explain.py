@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import listing
 from .._kkt.point import Point
-from .._kkt.system import KKTSystem
+from .._kkt.system import KKTSystem, unpriced_point
 from .._response.search import NEARBY_STARTS, respond
 from .._status import Status
 from .._verdict.prices import runaway_price
 from .conflicts import find_conflict
 from .kinks import find_kink
 from .named import condition_name
-from .rays import find_endless_ray
+from .rays import find_endless_ray, is_endless
 
 _MOST_PLAYERS = 20  # with the largest errors: the cause of a failure is among them
 _CONTENT = 1e-4  # of the largest error: rivals below this are where they want to be
+_RIVALS_SCALES = (1.0, 1e3, 1e6)  # times a probe's distance from the start, since units are unknown
 _LARGEST_FOR_RESPONSES = 40  # variables in all, for best responses by differences
 _ROUNDS, _STUCK_ROUNDS = 6, 3  # of best responses: the first few only carry the players away from a bad point
 _FEASIBLE = 1e-6  # a violation that an unfinished solve may leave
@@ -93,18 +95,17 @@ def _worst_players(system: KKTSystem, point: Point) -> list[int]:
 
 
 def _unbounded(system: KKTSystem, evidence: Evidence, checkpoint: Callable[[], None]) -> Failure | None:
-    model, (start, best, farthest, _) = system.model, evidence
+    model, (_, best, farthest, _) = system.model, evidence
     errors = system.errors(best.z, best.value)[: system.variables]
     for player in _worst_players(system, best):
         checkpoint()
         ray = find_endless_ray(system, best, farthest, player)
         if ray is None:
             continue
-        # The rivals may only be somewhere odd, such as a price of zero. Either they must be content
-        # there, or the player must be unbounded against other choices of theirs too.
+        # The rivals may only be somewhere odd: a price-taker is unbounded at any price but the right one. Either
+        # they must be content there, or the same ray must be endless against their choices at every scale.
         content = errors[model.owner != player].max(initial=0.0) <= _CONTENT * errors.max()
-        elsewhere = system.point(np.concatenate([next(model.probes()), start.multipliers]))
-        if content or find_endless_ray(system, elsewhere, farthest, player) is not None:
+        if content or all(is_endless(system, point, player, ray) for point in _other_choices(system, best, player)):
             index = int(np.abs(ray).argmax())
             return Failure(
                 Status.UNBOUNDED,
@@ -115,13 +116,22 @@ def _unbounded(system: KKTSystem, evidence: Evidence, checkpoint: Callable[[], N
     return None
 
 
+def _other_choices(system: KKTSystem, best: Point, player: int) -> Iterator[Point]:
+    """The player stays, and its rivals move. Points where the model is undefined are left out."""
+    model = system.model
+    for probe, scale in itertools.product(model.probes(), _RIVALS_SCALES):
+        x = np.where(model.owner == player, best.x, model.start + scale * (probe - model.start))
+        if (point := unpriced_point(system, x.clip(model.lower, model.upper))).finite:
+            yield point
+
+
 def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Failure | None:
     message = find_kink(system, best, _worst_players(system, best), checkpoint)
     return None if message is None else Failure(Status.NONSMOOTH, message)
 
 
 def _unpriceable(system: KKTSystem, best: Point) -> Failure | None:
-    message = runaway_price(system, best) if best.violations.max(initial=0) <= _FEASIBLE else None
+    message = runaway_price(system, best, suspect=True) if best.violations.max(initial=0) <= _FEASIBLE else None
     return None if message is None else Failure(Status.DIVERGED, message)
 
 

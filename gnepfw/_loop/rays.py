@@ -25,15 +25,15 @@ def find_endless_ray(system: KKTSystem, point: Point, farthest: Point, player: i
     axes = [sign * np.eye(1, n, index)[0] for index in steepest for sign in (1, -1)]
     for guess in (-base.stationarity, farthest.x - base.x, -point.stationarity, *axes):
         ray: Vector = guess * own * np.isinf(np.where(guess > 0, model.upper, model.lower))
-        if ray.any() and _is_endless(system, base, player, ray * (1 + np.abs(base.x).max()) / np.abs(ray).max()):
+        if ray.any() and is_endless(system, base, player, ray):
             return ray
     return None
 
 
-def _is_endless(system: KKTSystem, base: Point, player: int, ray: Vector) -> bool:
+def is_endless(system: KKTSystem, base: Point, player: int, ray: Vector) -> bool:
     """By the model's own NumPy functions."""
     model, pricing = system.model, system.pricing
-    felt = pricing.felt_by(player) != 0
+    felt, ray = pricing.felt_by(player) != 0, ray * (1 + np.abs(base.x).max()) / np.abs(ray).max()
     growth = terms(system.linearization(base).magnitudes, pad(np.abs(ray), system.size))[system.variables :]
     costs = []
     for distance in _DISTANCES:

@@ -36,7 +36,7 @@ class Subproblem:
     """The LCP for the step from a point, solved by the user's choice of solvers.
 
     matrix: stands in for the Jacobian, as in a quasi-Newton method; dense or sparse, of `system.size` rows.
-    units_of: another subproblem, whose units to keep.
+    units_of: another subproblem, whose units to keep, or `Units`. By default they are balanced at the point.
 
     `lcp` is the problem in balanced units. Its unknowns are the step over `columns`, and its values are H times
     `rows`. Unknowns past the first `system.size` are free helpers.
@@ -47,7 +47,9 @@ class Subproblem:
     rows: Vector
     columns: Vector
 
-    def __init__(self, run: Run, point: Point, matrix: Matrix = None, *, units_of: Subproblem | None = None) -> None:
+    def __init__(
+        self, run: Run, point: Point, matrix: Matrix = None, *, units_of: Subproblem | Scaling | None = None
+    ) -> None:
         system = run.system
         self._run, self.point = run, point
         if matrix is None:

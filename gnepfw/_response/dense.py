@@ -14,7 +14,7 @@ _HUGE = 1e12  # stands in for an undefined value, in units in which the function
 _STEP = 1.5e-8  # the root of the rounding error, which is the best step for a forward difference
 _LEAST_STEP = 1e-11  # of a variable's value, so that the step itself keeps five digits
 _ACCURACY = 1e-12  # of the cost: well below any gain that counts
-_MOST_ITERATIONS = 200  # SLSQP needs a few for each variable, and rarely converges later
+_ITERATIONS = 40, 5  # at first, and for each variable: SLSQP rarely converges later
 _RESTORATIONS = 4  # Newton steps: from just outside, each squares the violation or adds a constraint
 _MOST_EVALUATIONS = 2000  # for the method that takes over at kinks
 _DEPENDENT = 1e-6  # differenced normals are right to about seven digits
@@ -144,7 +144,9 @@ class DenseSearch:
             jac=(lambda scaled: at(scaled, True)[0].copy()) if by_slopes else None,
             bounds=optimize.Bounds(self._lower, self._upper),
             constraints=constraints,
-            options={"ftol": _ACCURACY, "maxiter": _MOST_ITERATIONS} if by_slopes else {"maxfev": _MOST_EVALUATIONS},
+            options={"ftol": _ACCURACY, "maxiter": _ITERATIONS[0] + _ITERATIONS[1] * len(start)}
+            if by_slopes
+            else {"maxfev": _MOST_EVALUATIONS},
         )
         # A search that runs away, or stumbles at a kink, may still have passed a better move.
         passed = [(values[0], key) for (key, slopes), values in seen.items() if not slopes and _holds(values, split)]

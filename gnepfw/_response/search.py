@@ -44,7 +44,7 @@ class Responder:
     def examine(self, starts: Iterable[Vector], tol: float) -> bool:
         """Search from each start. Returns whether some search ended at an optimum that is as good as x."""
         problem = self._problem
-        costs = [self._descend(start) for start in starts]
+        costs = [self.descend(start) for start in starts]
         if self._system is None and (evened := self._dense.evened()):
             costs.append(evened.descend(problem.here if problem.best is None else problem.best))
         return any(problem.is_as_good(cost, tol) for cost in itertools.chain(costs, self._last_resorts()))
@@ -63,7 +63,8 @@ class Responder:
             if reach and self._size <= SMALL:
                 yield low + high - start
 
-    def _descend(self, start: Vector, margin: float = WIDE) -> float:
+    def descend(self, start: Vector, margin: float = WIDE) -> float:
+        """One search. Returns the cost at the optimum reached, which is infinite if none was."""
         if self._system is None:
             return self._dense.descend(start)
         if not self._problem.blocks:
@@ -78,7 +79,7 @@ class Responder:
     def _last_resorts(self) -> Iterator[float]:
         here = self._problem.here
         if self._system is not None:
-            yield self._descend(here, _NARROW)
+            yield self.descend(here, _NARROW)
             if self._size <= _LARGEST_FOR_FALLBACK:
                 yield self._dense.descend(here)
         if self._size <= _LARGEST_AT_KINKS:
@@ -111,8 +112,10 @@ def best_response(system: KKTSystem, x: Vector, player: int, checkpoint: Callabl
     """The joint vector after one player has moved to a local minimum of its own problem, or as far as it could."""
     problem = OwnProblem(system.model, system.parameters, x, player)
     responder = Responder(problem, system, checkpoint)
-    if responder.is_able:
-        responder.examine(responder.starts(NEARBY_STARTS, np.random.default_rng(player)), _AS_GOOD)
+    # From beside x, since a saddle holds a search that starts on it; and from x itself only if that fails.
+    for start in responder.starts(NEARBY_STARTS[::-1], np.random.default_rng(player)) if responder.is_able else ():
+        if problem.is_as_good(responder.descend(start), _AS_GOOD):
+            break
     x = x.copy()
     x[problem.own] = problem.here if problem.best is None else problem.best
     return x

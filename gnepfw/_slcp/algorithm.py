@@ -14,8 +14,9 @@ from ..plugin import Algorithm, GaveUp, KKTSystem, Parts, Point, Run, Step, as_c
 from .exact import Steps, guarded_steps, plain_steps
 from .restarts import labelled
 
-_SAFEGUARDS = ("interior", "best_responses", "least_squares", "proximal", "restarts")
+_SAFEGUARDS = ("interior", "least_squares", "best_responses", "restarts")
 _WITH_A_NAMED_SOLVER = ("proximal", "restarts")  # the others take steps that no LCP solver computes
+_WITH_A_NAMED_INTERIOR_SOLVER = ("proximal", "interior", "restarts")
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ class SLCP(Algorithm):
         specs = self.safeguards
         if isinstance(specs, bool):
             options = {"restarts": {"count": self.restarts, "seed": self.seed}}
-            names = _WITH_A_NAMED_SOLVER if run.parts.lcp_is_named else _SAFEGUARDS
+            named = _WITH_A_NAMED_INTERIOR_SOLVER if run.parts.has_inexact_solver else _WITH_A_NAMED_SOLVER
+            names: tuple[str, ...] = named if run.parts.lcp_is_named else _SAFEGUARDS
             specs = [(name, options.get(name, {})) for name in names if run.parts.offers(Algorithm, name)]
         for spec in specs:
             safeguard = run.parts.create(Algorithm, spec)

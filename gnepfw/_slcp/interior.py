@@ -28,6 +28,7 @@ _ROUNDING = 1e-14  # of a curvature
 _HALVINGS, _MEMORY = 4, 6  # lengths tried before the weight rises, and the iterates whose error sets the bar
 _PATIENCE, _PROGRESS = 50, 0.7  # steps in which the distance from a solution must fall to this share
 _FIRST_POLISH, _NEXT_POLISH, _END = 1e-6, 1e-2, 1e-15  # distances at which the active set is tried, and the last
+_ESCAPES = 2  # the path does not remember a saddle, so if it has led back twice it will again
 _POLISH_TOL = 1e-11  # a little above rounding
 
 
@@ -45,8 +46,7 @@ class Interior(Algorithm):
             x = jammed_at.x
 
     def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
-        # The path does not remember the saddle, so if it has led back twice it will again.
-        return self.iterate(run) if count <= 2 else None
+        return self.iterate(run) if count <= _ESCAPES else None
 
 
 class _Follower:

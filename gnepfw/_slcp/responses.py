@@ -19,6 +19,7 @@ _MOVING = 0.3  # the chance that a player answers in a round: all at once, stron
 _STEADY = 1e-3  # balanced, on the decisions: makes a linear player's step unique, and barely shortens another's
 _LARGE = 100  # variables, from which a round of searches costs more than a whole stretch of Newton steps
 _MOST_SEARCHES = 20  # players who search in one round, since each search evaluates the whole game many times
+_MOST_ROUNDS_OF_SEARCHES = 3  # they are dear, and what they can do they do at once: find each player's basin
 _STAY = 1e2  # balanced, on the decisions: so heavy that the step only finds the prices that fit them
 # In linearized rounds. A round of searches counts as a whole stretch between two tries of exact steps.
 _BETWEEN_EXACT = 20
@@ -41,6 +42,7 @@ class BestResponses(Algorithm):
 
     def iterate(self, run: Run) -> Iterator[Step]:
         point, count, random = run.start, run.system.model.player_count, np.random.default_rng(self.seed)
+        searches = 0
         for _ in range(self.tries):
             before = point
             for _ in range(_BETWEEN_EXACT):
@@ -52,7 +54,8 @@ class BestResponses(Algorithm):
                 if stepped is None:
                     break
             yield from guarded_steps(run, point, quick=True)
-            if count == 1 or np.array_equal(point.x, before.x):
+            searches += stepped is None
+            if count == 1 or searches >= _MOST_ROUNDS_OF_SEARCHES or np.array_equal(point.x, before.x):
                 return
 
     def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:

@@ -7,22 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kkt.units import natural_units
-from ..plugin import Algorithm, Run, Step, as_count
+from ..plugin import Algorithm, Run, Step, as_count, natural_units
 from .descent import LeastSquares
 from .exact import guarded_steps
 from .interior import Interior
 
-from ..plugin import common_units
-UNITS = common_units
-SECOND = 0
+_BY_INTERIOR = 8  # every so many restarts take the interior path, which is slower but finds other basins
 _BUDGET = 20_000  # restarts times unknowns: in many dimensions, random starts are slow and rarely help
 _REACHES = (1.0, 0.3, 10.0, 1.0, 3.0)  # in the variables' sizes, taken in turn
 
 
 @dataclass(frozen=True)
 class Restarts(Algorithm):
-    """Exact steps from random points, each followed by one other safeguard.
+    """Exact steps from random points, each followed by least squares or the interior path unless `lcp` is named.
 
     count: how many points to try; fewer in a large game.
     seed: of the points.
@@ -38,19 +35,25 @@ class Restarts(Algorithm):
     def iterate(self, run: Run) -> Iterator[Step]:
         system, start, random = run.system, run.start, np.random.default_rng(self.seed)
         n, lower, upper = system.variables, system.model.lower, system.model.upper
-        fitted = UNITS(system, start)
+        fitted = natural_units(system, start)
         for number in range(min(self.count, _BUDGET // system.size)):
             # Alternately around the origin, where most models are best behaved, and around the given start.
             centre = start.x if number % 2 else np.zeros(n).clip(lower, upper)
             # A degenerate start can mislead the fitted units, so every third restart trusts the stated ones.
-            sizes = 1 + np.abs(centre) if number % 3 == 2 else fitted.columns[:n]
+            as_stated = number % 3 == 2
+            sizes = 1 + np.abs(centre) if as_stated else fitted.columns[:n]
             reach = sizes * _REACHES[number % len(_REACHES)]
             x = random.uniform(np.maximum(lower, centre - reach), np.minimum(upper, centre + reach))
             point = system.point(np.concatenate([x, np.zeros(system.size - n)]))
             if point.finite:
                 yield from labelled("restart", guarded_steps(run, point))
-                second = Interior() if (number % 8 >= 6, True, False, number % 4 >= 2)[SECOND] else LeastSquares()
-                if not run.parts.lcp_is_named: yield from labelled("restart", second.iterate(replace(run, start=point)))
+                if run.parts.lcp_is_named:
+                    continue
+                if number % _BY_INTERIOR == _BY_INTERIOR - 1:
+                    yield from labelled("restart", Interior().iterate(replace(run, start=point)))
+                else:
+                    units = natural_units(system, point) if as_stated else fitted
+                    yield from labelled("restart", LeastSquares().from_point(run, point, units))
 
     def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
         return replace(self, seed=self.seed + count).iterate(run)

@@ -4,32 +4,44 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kkt.bordered import influence, pad
 from .._kkt.point import Point
 from .._kkt.system import KKTSystem, unpriced_point
 from .._model.samples import scattered
 from .._response.own_problem import NEARBY, sizes_of
-from .._types import Vector
+from .._types import Vector, largest
 
-_RUNAWAY = 1e4  # times the slope of the costs: more than any ordinary balance of forces needs
+# Times the slopes of its holder's cost, that a price pulls. The first leaves nine digits of those slopes, and is
+# more than even a long unstable trajectory needs. The second is enough where the linearization has failed too.
+_RUNAWAY, _SUSPECT = 1e7, 1e4
 
 
-def runaway_price(system: KKTSystem, point: Point) -> str | None:
-    """What is wrong, if the largest price pulls far harder than the costs do, at the point or just beside it."""
-    model, prices = system.model, np.abs(point.multipliers)
+def runaway_price(system: KKTSystem, point: Point, *, suspect: bool) -> str | None:
+    """What is wrong, if some price pulls far harder than its holder's cost does, at the point or just beside it."""
+    model, n, prices = system.model, system.variables, np.abs(point.multipliers)
     if not prices.any():
         return None
-    k = int(prices.argmax())
+    sizes, limit = sizes_of(point.x, system.widths[:n]), _SUSPECT if suspect else _RUNAWAY
 
-    def forces(x: Vector) -> tuple[float, float]:
-        unpriced = unpriced_point(system, x).stationarity
-        priced = system.point(np.concatenate([x, np.eye(1, len(prices), k)[0] * prices])).stationarity
-        return float(np.abs(priced - unpriced).max()), float(np.abs(unpriced).max())
+    def pulls(at: Point) -> Vector:
+        magnitudes = system.linearization(at).magnitudes
+        return influence(magnitudes, pad(sizes, magnitudes.shape[0]).copy(), system.size)[n:] * prices
 
-    beside = point.x + NEARBY * sizes_of(point.x, model.upper - model.lower) * scattered(model.size)
-    (here, cost_here), (nearby, cost_nearby) = forces(point.x), forces(beside.clip(model.lower, model.upper))
-    if not max(here, nearby) > _RUNAWAY * max(cost_here, cost_nearby) > 0:
+    def costs(x: Vector) -> Vector:
+        """For each multiplier: its holder's largest slope, or anybody's for a common one."""
+        slopes = np.maximum.reduceat(np.abs(unpriced_point(system, x).stationarity) * sizes, model.offsets[:-1])
+        return pad(slopes, len(slopes) + len(system.pricing.weights), largest(slopes))[system.pricing.holder]
+
+    here, cost = pulls(point), costs(point.x)
+    if not suspect and largest(here - limit * cost) <= 0:
+        return None
+    beside = system.moved(point, NEARBY * sizes * scattered(n))
+    nearby, cost = pulls(beside) if beside.finite else here, np.fmax(cost, costs(beside.x))
+    excess = np.maximum(here, nearby * suspect) / np.where(cost > 0, cost, np.inf)
+    k = int(excess.argmax())
+    if not excess[k] > limit:
         return None
     seen = f"the multiplier of constraint {model.row_name(system.pricing.row[k])!r} has grown to {prices[k]:.1e}"
-    if nearby > _RUNAWAY * here:
+    if nearby[k] > _SUSPECT * here[k]:
         return f"{seen}, and the constraint's gradient vanishes there, as for v**2 <= 0; restate it so that it does not"
     return f"{seen}, far more than the objectives explain; look for constraints that leave no room between them"

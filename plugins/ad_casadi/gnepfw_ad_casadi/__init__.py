@@ -16,10 +16,10 @@ GNEPFW_INTERFACE = 1
 
 @dataclass(frozen=True)
 class Casadi(gf.Differentiator):
-    """Traces the model's NumPy functions into CasADi expressions.
+    """Traces the model's NumPy functions into a graph, and differentiates that.
 
-    `graph` is "sx" (a node a scalar: fastest to evaluate), "mx" (a node an array: fastest to build for
-    large vectorized models) or "auto".
+    `graph` says what evaluates it: "sx" (CasADi, a scalar at a time: quickest for small models and long loops),
+    "mx" (NumPy, an array at a time: quickest to build for large vectorized models) or "auto".
     """
 
     graph: str = "auto"

@@ -9,6 +9,7 @@ from gnepfw.plugin import Derivatives, Model
 from ._bordered import BorderedDerivatives
 from ._chains import join_additions
 from ._direct import DirectDerivatives
+from ._powers import cancel_powers
 from ._schedule import Schedule, depths_below
 from ._symbolic import building
 from ._trace import trace
@@ -32,6 +33,8 @@ def build(model: Model, graph: str) -> Derivatives:
         if graph != "mx" and _is_small(model, schedule):
             result = DirectDerivatives(model, traced, schedule)
         else:
+            if not tape.smooth and cancel_powers(schedule):
+                schedule = Schedule(tape.graph, traced.outputs)
             result = BorderedDerivatives(model, traced, schedule, graph)
         result.smooth = tape.smooth
         # A constant Jacobian is not enough: abs(v) has one, and CasADi simplifies sqrt(v) ** 2 to v.

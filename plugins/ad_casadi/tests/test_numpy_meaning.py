@@ -237,3 +237,20 @@ def test_an_inactive_root_has_no_curvature(text, graph):
     game.add_player("v", 3, start=2, minimize=lambda x: root(x["v"]).sum())
     hessian = Casadi(graph).differentiate(Model(game)).jacobian(np.array([0.5, 5, -1]), np.zeros(0))
     assert hessian == pytest.approx(np.diag([0, -1 / 32, 0]))
+
+
+@pytest.mark.parametrize(
+    ("text", "curvature"),
+    [
+        ("np.linalg.norm(v) ** 2", 2),
+        ("np.linalg.norm(v) * np.linalg.norm(v)", 2),
+        ("((v @ v) ** 0.5) ** 2 + np.linalg.norm(v) ** 4", 2),
+        ("abs(v) ** 2 + abs(v) ** 4", 2),
+        ("np.sqrt(v**2)", 0),
+        ("np.linalg.norm((v + [0, 1])[:, None, None] - (v + [0, 1])[:, None], axis=2) * np.eye(2)", 0),
+    ],
+)
+def test_a_root_that_cancels_has_derivatives_at_zero(text, curvature, graph):
+    derivatives, zero, parameters = derivatives_of(text, graph), np.zeros(2), np.ones(1)
+    assert derivatives.evaluate(zero, parameters)[0].tolist() == [0, 0]
+    assert derivatives.jacobian(zero, parameters) == pytest.approx(curvature * np.eye(2))

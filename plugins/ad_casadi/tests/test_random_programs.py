@@ -18,6 +18,7 @@ LARGEST = 1e3  # beyond this, central differences lose the digits that are compa
 VALUES = """
 {a} + {b}; {a} - {b}; {a} * {b}; {a} / (2 + {b} ** 2); {k} * {a}; {k} - {a}; -{a}; +{a}; {a} ** 2; {a} ** 3; 2 * {a}
 np.sin({a}); np.tanh({a}); np.exp(np.cos({a})); np.log(1 + {a} ** 2); np.sqrt(1 + {a} ** 2); np.arctan({a})
+abs({a}) ** 2; np.sqrt({a} ** 2); np.linalg.norm({a}) ** 2; np.sqrt(2 + np.sin({a})) ** 3; abs({a}) ** 3
 (1 + {a} ** 2) ** {k}; 1.5 ** np.sin({a}); np.hypot({a}, 1); np.arctan2({a}, 2 + {b} ** 2); np.logaddexp({a}, {b})
 special.expit({a}); special.erf({a}); special.xlogy({a}, 1 + {b} ** 2); special.softmax({a}); special.logsumexp({a})
 abs({a}); np.maximum({a}, {b}); np.minimum({a}, {k}); np.fmax({a}, {b}); np.clip({a}, -0.37, 0.81); np.floor({a})
