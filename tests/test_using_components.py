@@ -71,13 +71,8 @@ def test_component_is_explained_with_each_option(cli, registered):
     assert (misspelt.code, "did you mean 'lemke'" in misspelt.err) == (2, True)
 
 
-NOT_YET_EXPLAINED = {"interior", "least_squares", "proximal", "restarts", "casadi"}
-
-
 def test_every_component_explains_itself_and_each_option(cli):
-    records = [
-        record for record in cli("plugins", "--json").json["components"] if record["name"] not in NOT_YET_EXPLAINED
-    ]
+    records = cli("plugins", "--json").json["components"]
     assert [r["name"] for r in records if not (r["description"] and all(r["option_descriptions"].values()))] == []
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._types import Matrix, Vector
 from .bordered import condense
-from .own_blocks import Normals, own_hessians, own_normals
+from .own_blocks import own_hessians
 from .point import Point
 from .system import KKTSystem
 
@@ -24,14 +24,6 @@ class OwnView:
         """Of each player's Lagrangian along its own part of a move in x. Zero if its Hessian is too large to hold."""
         bends = 0 * move if self._hessians is None else move * (self._hessians @ move)
         return np.bincount(self._system.model.owner, bends).astype(float)
-
-    def strains(self, move: Vector, stiffness: Vector) -> Vector:
-        """For each player, the sum over its constraints of a stiffness times the square of its own effect on them."""
-        count, normals = self._system.model.player_count, self._normals
-        if normals is None:
-            return np.zeros(count)
-        squares = (normals.matrix @ move) ** 2 * stiffness[normals.multiplier]
-        return np.bincount(normals.player, squares, count).astype(float)
 
     def jacobian(self) -> Matrix | None:
         """The Jacobian without the rivals' effect on a player's slopes. None if it is too large to hold."""
@@ -52,7 +44,3 @@ class OwnView:
     @cached_property
     def _hessians(self) -> Matrix | None:
         return own_hessians(self._system, self._matrix)
-
-    @cached_property
-    def _normals(self) -> Normals | None:
-        return own_normals(self._system, self._matrix, np.ones(len(self._system.pricing), bool))

@@ -18,6 +18,7 @@ from .own_problem import OwnProblem
 from .programs import OwnProgram
 
 SMALL = 12  # variables, up to which differences cost less than the whole game's Jacobian
+_FEW = 4  # the same for a player with bounds alone, who needs only the game's gradient
 LARGEST_WITHOUT_DERIVATIVES = 500  # SLSQP takes cubic time: minutes, beyond this
 _LARGEST_FOR_FALLBACK = 150  # and seconds, up to this
 _LARGEST_AT_KINKS = 40  # for COBYQA, whose models take a quadratic number of evaluations
@@ -38,7 +39,13 @@ class Responder:
     ) -> None:
         self._is_convex = is_convex
         self._problem, self._checkpoint, self._size = problem, checkpoint, len(problem.here)
-        self._system = system if system and system.derivatives.exact and self._size > SMALL else None
+        self._system = (
+            system
+            if system
+            and system.derivatives.exact
+            and (self._size > SMALL or (self._size > _FEW and not problem.blocks))
+            else None
+        )
         self.is_able = self._system is not None or self._size <= LARGEST_WITHOUT_DERIVATIVES
 
     def examine(self, starts: Iterable[Vector], tol: float) -> bool:

@@ -83,7 +83,8 @@ class SLCP(Algorithm):
 
     def _safeguarded(self, run: Run) -> Steps:
         """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
-        first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True)
+        # A warm start is worth keeping, and the interior phase would give it up.
+        first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True and not run.warm)
         if run.system.affine and run.is_infeasible():
             return first  # with linear constraints, no other start can change that
         for safeguard, own in self._safeguards(run):

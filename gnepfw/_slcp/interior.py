@@ -20,10 +20,11 @@ from .path import Direction, Iterate, Path
 _FIRST_MARGINS = (0.3, 1.0)  # of decisions and of prices: a good start is worth staying near
 _OVERSHOOT = 30.0  # a pilot step this many times longer than the room shows that the start was far too tight
 _JAMMED_LENGTH, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row: the path has run into its bounds
-_WIDER, _MOST_WIDENINGS = 10.0, 4  # it then begins again from there, that much farther inside
+_MOST_RECENTRINGS = 4  # it then begins again from there, with fresh gaps and prices
+_WIDER = 10.0  # each time, where the constraints are linear: only a start too near the bounds can then be at fault
+_STRAIGHT = 1e-6  # of the constraints' change along the pilot step: a bend that small is rounding
 _LEAST_WEIGHT, _RAISE, _LOWER, _MOST_WEIGHT = 1e-4, 8.0, 4.0, 1e6  # it falls more slowly, so most first tries hold
 _NO_WEIGHT = 1e-7  # below this, it would only slow the finish
-_EQUALITY_GIVE = 0.1  # an equality counts as a spring this soft, so that moves across it can still show as downhill
 _ROUNDING = 1e-14  # of a curvature
 _HALVINGS, _MEMORY = 4, 6  # lengths tried before the weight rises, and the iterates whose error sets the bar
 _PATIENCE, _PROGRESS = 50, 0.7  # steps in which the distance from a solution must fall to this share
@@ -38,12 +39,13 @@ class Interior(Algorithm):
 
     def iterate(self, run: Run) -> Iterator[Step]:
         follower = _Follower(run)
-        x, margins = run.start.x, follower.first_margins()
-        for widening in _WIDER ** np.arange(_MOST_WIDENINGS + 1):
-            jammed_at = yield from follower.follow(x, widening * margins[0], widening * margins[1])
-            if jammed_at is None:
-                return
-            x = jammed_at.x
+        for primal, dual, wider in follower.starts():
+            x = run.start.x
+            for widening in wider ** np.arange(_MOST_RECENTRINGS + 1):
+                jammed_at = yield from follower.follow(x, widening * primal, widening * dual)
+                if jammed_at is None:
+                    return
+                x = jammed_at.x
 
     def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:
         return self.iterate(run) if count <= _ESCAPES else None
@@ -57,21 +59,30 @@ class _Follower:
         self._view = OwnView(run.system, run.start)
         self._weight = 0.0
 
-    def first_margins(self) -> tuple[float, float]:
-        """A pilot step shows how far decisions and prices must travel. If it overshoots, start that far inside."""
-        path = self._path
+    def starts(self) -> Iterator[tuple[float, float, float]]:
+        """How far inside to start decisions and prices, and how much farther after each jam.
+
+        A pilot step shows how far they must travel. Along curved constraints it is a poor guide, and comes second.
+        """
+        system, path, n = self._system, self._path, self._system.variables
         iterate = path.start(self._run.start.x, *_FIRST_MARGINS)
-        if len(iterate.gaps) and iterate.point.finite and (newton := path.newton(self._lcp(iterate), iterate, 0.0)):
-            pilot = newton(0 * iterate.gaps)
-            if _OVERSHOOT * pilot.room <= 1:
-                primal, dual = np.fmax(path.travel(pilot), _FIRST_MARGINS)
-                return primal, dual
-        return _FIRST_MARGINS
+        newton = path.newton(self._lcp(iterate), iterate, 0.0) if len(iterate.gaps) and iterate.point.finite else None
+        if newton is None:
+            yield *_FIRST_MARGINS, 1.0
+            return
+        pilot, first = newton(0 * iterate.gaps), iterate.point
+        if not system.affine:
+            last = path.moved(iterate, pilot, 1.0).point
+            bend = first.value + last.value - 2 * system.point((first.z + last.z) / 2).value
+            if not np.linalg.norm(bend[n:]) <= _STRAIGHT * np.linalg.norm((last.value - first.value)[n:]):
+                yield *_FIRST_MARGINS, 1.0
+        primal, dual = np.fmax(path.travel(pilot), _FIRST_MARGINS) if _OVERSHOOT * pilot.room <= 1 else _FIRST_MARGINS
+        yield primal, dual, _WIDER
 
     def follow(self, x: Vector, primal: float, dual: float) -> Generator[Step, None, Point | None]:
         """Returns the point where it jammed, or None if it has ended otherwise."""
         path, iterate = self._path, self._path.start(x, primal, dual)
-        self._weight = 0.0
+        self._weight, length, has_polished = 0.0, 0.0, False
         errors, distances, short_steps = list[float](), list[float](), 0
         while iterate.point.finite:
             error = path.errors(iterate)
@@ -81,18 +92,20 @@ class _Follower:
             if len(distances) == 1:
                 # The products may fall no faster than the infeasibility, or the path ends on a wrong face.
                 lag, polish_below = mean / max(worst, mean, _END), _FIRST_POLISH * min(distances[0], 1.0)
-            if distances[-1] < polish_below:
-                polish_below = _NEXT_POLISH * distances[-1]
+            # Before the point itself can pass, so that an answer lies exactly on its bounds.
+            if distances[-1] < polish_below or (iterate.point.residual < _FIRST_POLISH and not has_polished):
+                polish_below, has_polished = _NEXT_POLISH * distances[-1], True
                 yield from self._polish(iterate.point)
+            if len(distances) > 1:
+                yield Step(iterate.point, length, "interior")
+            if short_steps >= _JAMMED_STEPS:
+                return iterate.point
             if distances[-1] < _END or min(distances) > _PROGRESS * min(distances[:-_PATIENCE], default=np.inf):
                 break
             if (taken := self._step(iterate, lag * worst, max(errors[-_MEMORY:]))) is None:
                 return iterate.point
             iterate, length = taken
-            yield Step(iterate.point, length, "interior")
             short_steps = (short_steps + 1) * (length < _JAMMED_LENGTH)
-            if short_steps >= _JAMMED_STEPS:
-                return iterate.point
         return None
 
     def _lcp(self, iterate: Iterate) -> LCP:
@@ -125,16 +138,15 @@ class _Follower:
         return None
 
     def _is_downhill(self, iterate: Iterate, direction: Direction) -> bool:
-        """Whether every player's cost, with the barrier and the weight, curves upwards along its own step."""
+        """Whether every player's cost, with the barrier and the weight, curves upwards along its own step.
+
+        Its constraints get no credit. That asks more than a minimum needs, but keeps the path away from saddles.
+        """
         system, path, n = self._system, self._path, self._system.variables
         barrier, step, owner = path.barrier(iterate), direction.step[:n], system.model.owner
         move, costs = step * path.columns[:n], path.columns / path.rows
         added = np.bincount(owner, (barrier[:n] + self._weight) * step**2 * costs[:n])
-        curvatures = self._view.curvatures(move) + added
-        if not (curvatures >= -_ROUNDING * added).all():
-            give = barrier[n:] + _EQUALITY_GIVE * system.pricing.equality
-            curvatures += self._view.strains(move, path.rows[n:] * path.columns[n:] / give)
-        return bool((curvatures >= -_ROUNDING * added).all())
+        return bool((self._view.curvatures(move) + added >= -_ROUNDING * added).all())
 
     def _polish(self, point: Point) -> Iterator[Step]:
         """Jump to the active set that the path is heading for, and finish with exact steps."""
@@ -145,5 +157,5 @@ class _Follower:
             z = np.where((step <= lcp.lower)[:size], system.lower, point.z + step[:size] * self._path.columns)
             end = system.point(system.clip(np.where((step >= lcp.upper)[:size], system.upper, z)))
             if end.finite:
-                yield Step(end, 1.0, "newton")
+                yield Step(end, 1.0, "interior")
                 yield from guarded_steps(self._run, end, quick=True)

@@ -18,8 +18,8 @@ GNEPFW_INTERFACE = 1
 class Casadi(gf.Differentiator):
     """Traces the model's NumPy functions into a graph, and differentiates that.
 
-    `graph` says what evaluates it: "sx" (CasADi, a scalar at a time: quickest for small models and long loops),
-    "mx" (NumPy, an array at a time: quickest to build for large vectorized models) or "auto".
+    graph: what evaluates it: "sx" (CasADi, a scalar at a time: quickest for small models and long loops),
+        "mx" (NumPy, an array at a time: quickest to build for large vectorized models) or "auto".
     """
 
     graph: str = "auto"
