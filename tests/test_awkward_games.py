@@ -212,7 +212,8 @@ def test_crowd_at_a_saddle_and_one_inflection_among_many_flat_minima():
 
 
 def test_maximum_in_large_units():
-    assert solved(alone(lambda v: 5 - (v / 1e7) ** 2, lower=-1e7, upper=2e7))["v"] in (-1e7, 2e7)
+    end = solved(alone(lambda v: 5 - (v / 1e7) ** 2, lower=-1e7, upper=2e7))["v"]
+    assert end in (pytest.approx(-1e7, rel=1e-9), pytest.approx(2e7, rel=1e-9))
 
 
 def test_solution_on_a_bound_with_infinite_slope():

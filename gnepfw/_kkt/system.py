@@ -17,6 +17,11 @@ from .._types import Matrix, Vector
 from .bordered import best_form, condense, pad
 from .point import Point
 
+_STEEP = 1e6  # stands in for an infinite slope on a bound: it holds the variable there, and drowns no other digits
+_JUST_INSIDE = 1e-9  # below the default tolerance, so the curvature is that of a point which passes for the bound
+_HUGE_CURVATURE = 1e12  # stands in for an infinite one, and leaves a factorization four digits
+_MOST_INSET = 0.25  # of a narrow box, so that the points inside its two bounds stay apart
+
 
 class Linearization:
     """The Jacobian at one point, and the magnitudes of its entries."""
@@ -75,7 +80,7 @@ class KKTSystem:
         if not point.finite:
             # An infinite slope that presses a variable against its bound, as a root does at 0, is no fault.
             pressed = np.isinf(value) & (z == np.where(value > 0, self.lower, self.upper)) & (self.is_variable > 0)
-            point = Point(self, z, np.where(pressed, 1e6 * np.sign(value), value), costs)
+            point = Point(self, z, np.where(pressed, _STEEP * np.sign(value), value), costs)
         return point
 
     def moved(self, point: Point, move: Vector) -> Point:
@@ -115,15 +120,15 @@ class KKTSystem:
             matrix = self._evaluate_jacobian(point.z)
             if not _is_finite(matrix):
                 # Fractional powers have infinite curvature on their bound: take it from just inside.
-                matrix = self._evaluate_jacobian(self.inside(point.z, 1e-9))
+                matrix = self._evaluate_jacobian(self.inside(point.z, _JUST_INSIDE))
                 entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
-                np.nan_to_num(entries, copy=False, posinf=1e12, neginf=-1e12)
+                np.nan_to_num(entries, copy=False, posinf=_HUGE_CURVATURE, neginf=-_HUGE_CURVATURE)
             latest = self.latest = Linearization(point.z, matrix)
         return latest
 
     def inside(self, z: Vector, margin: Vector | float) -> Vector:
         """The nearest point at least `margin` inside the bounds, or a quarter of a narrow box."""
-        margin = np.minimum(margin, 0.25 * (self.upper - self.lower))
+        margin = np.minimum(margin, _MOST_INSET * (self.upper - self.lower))
         result: Vector = np.minimum(np.maximum(z, self.lower + margin), self.upper - margin)
         return result
 

@@ -15,6 +15,12 @@ from .system import KKTSystem, Linearization, unpriced_point
 
 _ONLY_PRICES = 1e-6  # of a row's prices: what else it has is noise, as for a variable that costs nothing
 _FARTHEST = 1e6  # times its size: the most that a variable is taken to move in one step
+# Weights in the fit, against 1 for a derivative or a width. Values may cancel, starts are often arbitrary, and
+# the size 1 only decides what nothing else does.
+_VALUE_WEIGHT, _START_WEIGHT, _ONE_WEIGHT = 0.3, 0.1, 0.01
+_FIT_TOL, _FIT_ITERATIONS = 1e-4, 100  # units need only be right to a factor of two or so
+_ACCIDENT = 2.0  # in logarithms: an entry this far below the fit begins to lose its weight
+_NEAR, _SIZE_AT_ZERO = 0.1, 1e-2  # an ordinary point lies this share of a variable's size from the start
 
 
 def balance(system: KKTSystem, point: Point, linearization: Linearization, least: Vector | float = 1.0) -> Scaling:
@@ -63,10 +69,10 @@ def natural_units(system: KKTSystem, start: Point) -> Scaling:
     kept = (entries.col < n) | (entries.col >= size)
     fit = _fit_logarithms(
         (rows[entries.row[kept]] - picks(entries.col[kept]), entries.data[kept], 1.0),
-        (rows[:size], point.value, 0.3),
+        (rows[:size], point.value, _VALUE_WEIGHT),
         (variables, model.upper - model.lower, 1.0),
-        (variables, start.x, 0.1),
-        (variables, np.ones(n), 0.01),
+        (variables, start.x, _START_WEIGHT),
+        (variables, np.ones(n), _ONE_WEIGHT),
     )
     costs = np.concatenate([fit[total:], np.full(len(pricing.weights), np.median(fit[total:]))])
     own = np.exp(np.concatenate([fit[:n], costs[pricing.holder] - fit[n:size]]))
@@ -88,16 +94,19 @@ def _fit_logarithms(*observations: tuple[Matrix, Vector, float]) -> Vector:
     logs = np.nan_to_num(logs, posinf=0.0, neginf=0.0)
     fit: Vector = np.zeros(matrix.shape[1])
     for _ in range(2):
-        fit = lsmr(sparse.diags_array(weights) @ matrix, weights * logs, atol=1e-4, btol=1e-4, maxiter=100, x0=fit)[0]
+        weighted = sparse.diags_array(weights) @ matrix
+        fit = lsmr(weighted, weights * logs, atol=_FIT_TOL, btol=_FIT_TOL, maxiter=_FIT_ITERATIONS, x0=fit)[0]
         # Entries far below the fit are accidents, such as a term that nearly vanishes here.
-        weights = weights / np.maximum(1.0, (matrix @ fit - logs) / 2)
+        weights = weights / np.maximum(1.0, (matrix @ fit - logs) / _ACCIDENT)
     return fit
 
 
 def ordinary_point(system: KKTSystem, start: Point) -> Point:
     """A point without multipliers, and if possible without the accidental zeros of a round start."""
     model, x = system.model, start.x
-    shift = 0.1 * np.minimum(model.upper - model.lower, np.where(x != 0, np.abs(x), 1e-2)) * irregular(len(x))
+    shift = (
+        _NEAR * np.minimum(model.upper - model.lower, np.where(x != 0, np.abs(x), _SIZE_AT_ZERO)) * irregular(len(x))
+    )
     moved = np.where(x + shift < model.upper, x + shift, x - shift)
     point = unpriced_point(system, moved.clip(model.lower, model.upper))
     return point if point.finite else unpriced_point(system, x)

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 # Added to the diagonal of a matrix whose entries are about 1. Repeated constraints and flat costs then
 # give the nearest of their many solutions instead of a singular matrix; refinement removes the bias.
 _SHIFT = 1e-8
-_MANY, _FEW = 100, 20  # wrong guesses
+_MANY, _FEW = 100, 20  # wrong guesses: correcting more than the first at once overshoots, and the second does not
+_MOST_STALLS = 3  # guesses in a row that are no better: the method is then cycling
+_REFINEMENTS, _REFINEMENT_RATE = 6, 0.5  # each must halve the error, or it is not the shift that it removes
+_FREE_SHARE = 1e-3  # of the error: with less than this in the free entries, the guess is at fault
+_DAMPING = 0.3  # times the error, so that the proximal term fades near the solution
+_WILD_ERROR = 1e4  # balanced: such a point came from a nearly singular guess, and is no centre to stay near
 
 
 class Basis(NamedTuple):
@@ -53,13 +58,14 @@ def pivot_blocks(
         np.putmask(z, at_upper, upper)
         z -= solve(M.dot(z) + q)
         previous = np.inf
-        for _ in range(6):
+        for _ in range(_REFINEMENTS):
             w = M.dot(z) + q
             error = largest(np.abs(np.minimum(np.maximum(w, z - upper), z - lower)))
             if error <= tol:
                 return Basis(np.minimum(np.maximum(z, lower), upper), free, solve, count)
             # Refine only while it is the linear solve, and not the guess, that may be at fault.
-            if not (shift == _SHIFT and error < 0.5 * previous and 1e3 * largest(np.abs(w * free)) >= error):
+            is_gaining = shift == _SHIFT and error < _REFINEMENT_RATE * previous
+            if not (is_gaining and largest(np.abs(w * free)) >= _FREE_SHARE * error):
                 break
             z -= solve(w)
             previous = error
@@ -68,11 +74,11 @@ def pivot_blocks(
         at_lower, at_upper = (target <= lower) & (free | at_lower), (target >= upper) & (free | at_upper)
         wrong = int(np.count_nonzero((at_lower | at_upper) == free))
         fewest, stalls = (wrong, 0) if wrong < fewest else (fewest, stalls + 1)
-        if stalls > 3 or (not wrong and shift == _SHIFT):
+        if stalls > _MOST_STALLS or (not wrong and shift == _SHIFT):
             return None
         # Changing many bounds at once overshoots. A proximal term calms that, and goes for the finish.
         damped = damped or stalls > 0 or wrong > _MANY
-        if damped and error < 1e4:
+        if damped and error < _WILD_ERROR:
             centre = np.minimum(np.maximum(z, lower), upper)
-        shift = max(0.3 * min(error, 1.0), _SHIFT) if damped and wrong and (stalls or wrong > _FEW) else _SHIFT
+        shift = max(_DAMPING * min(error, 1.0), _SHIFT) if damped and wrong and (stalls or wrong > _FEW) else _SHIFT
     return None

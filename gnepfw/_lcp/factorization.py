@@ -17,6 +17,7 @@ _LEAST_PIVOTS = (0.0, 1e-6, 1e-4)  # two small pivots in a row lose the digits o
 _FEW_DIGITS = 1e-3  # the error of a test solve that callers can still refine away
 _REFINED, _MOST_REFINEMENTS = 1e-10, 6  # of the right-hand side; each step costs a tenth of a factorization or less
 _PIVOT_THRESHOLD = 0.01  # SuperLU's own advice for sparsity with stability
+_HUB = 10  # times the root of the size: the degree from which AMD, too, treats a row as dense
 
 
 class Solve(Protocol):
@@ -186,7 +187,7 @@ def _fill_reducing_order(rows: Indices, columns: Indices, size: int) -> Indices:
     Minimum degree takes quadratic time on such hubs, and would put them last anyway.
     """
     degree = np.maximum(np.bincount(rows, minlength=size), np.bincount(columns, minlength=size))
-    hub = degree > 10 * size**0.5
+    hub = degree > _HUB * size**0.5
     inner = ~(hub[rows] | hub[columns]) | (rows == columns)
     rows, columns = rows[inner], columns[inner]
     pattern = sparse.csc_array((np.where(rows == columns, size, -0.5), (rows, columns)), shape=(size, size))

@@ -18,6 +18,8 @@ from .problem import Constraint, Player, Problem
 from .returns import learn_shapes, numbers, outside_domain
 from .scope import FunctionError, Scope
 
+_PROBE_REACHES = (0.1, -0.1, 1e-4, 0.9, -0.9)  # of the room: near, very near for a narrow domain, and then far
+
 
 @dataclass(frozen=True, eq=False)
 class PlayerBlock:
@@ -122,7 +124,7 @@ class Model:
     def probes(self) -> Iterator[Vector]:
         """Fixed, irregular points inside the bounds: near the start first, then farther off."""
         room = np.minimum(self.upper - self.lower, 1 + np.abs(self.start))
-        for attempt, reach in enumerate((0.1, -0.1, 1e-4, 0.9, -0.9)):
+        for attempt, reach in enumerate(_PROBE_REACHES):
             shift = reach * room * irregular(self.size, attempt)
             outside = (self.start + shift >= self.upper) | (self.start + shift <= self.lower)
             yield (self.start + np.where(outside, -shift, shift)).clip(self.lower, self.upper)

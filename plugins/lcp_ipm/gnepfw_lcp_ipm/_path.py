@@ -9,6 +9,11 @@ from gnepfw.plugin import LCP
 
 Array = NDArray[np.float64]
 
+_LEAST_POSITIVE = 1e-100  # of a gap or a dual, so that their ratio cannot overflow
+_SHIFT = 1e-11  # on the balanced diagonal: repeated equalities then still give a step
+_MOST_CENTERING = 0.9  # below 1, so that every step aims at a smaller product
+_TO_BOUNDARY = 0.99  # the usual share of the way: nearer, and the next step would be blocked
+
 
 class Path:
     """z, with a positive gap and dual for each finite bound.
@@ -25,8 +30,8 @@ class Path:
         self._index = np.concatenate([lower, upper])
         self._sign = np.repeat([1.0, -1.0], [len(lower), len(upper)])
         self.z = z
-        self._gaps = np.concatenate([(z - lcp.lower)[lower], (lcp.upper - z)[upper]]).clip(1e-100)
-        self._duals = np.concatenate([duals[0][lower], duals[1][upper]]).clip(1e-100)
+        self._gaps = np.concatenate([(z - lcp.lower)[lower], (lcp.upper - z)[upper]]).clip(_LEAST_POSITIVE)
+        self._duals = np.concatenate([duals[0][lower], duals[1][upper]]).clip(_LEAST_POSITIVE)
 
     @property
     def mean_product(self) -> float:
@@ -42,7 +47,7 @@ class Path:
         lcp, index, sign, gaps, duals = self._lcp, self._index, self._sign, self._gaps, self._duals
         size, ratios = lcp.size, duals / gaps
         diagonal = np.bincount(index, ratios, size).astype(float)
-        solve = lcp.factorize(diagonal + 1e-11, self._movable)
+        solve = lcp.factorize(diagonal + _SHIFT, self._movable)
         if solve is None:
             return 0.0
         w = lcp.M @ self.z + lcp.q
@@ -56,7 +61,7 @@ class Path:
             d_gaps = sign * dz[index]
             d_duals = aimed - duals - ratios * d_gaps
             shrink = -min((d_gaps / gaps).min(initial=0.0), (d_duals / duals).min(initial=0.0))
-            return dz, d_gaps, d_duals, 1 / max(shrink, 1e-300)
+            return dz, d_gaps, d_duals, 1 / max(shrink, _LEAST_POSITIVE)
 
         mean = self.mean_product
         products: Array | float = least_centering * mean
@@ -65,11 +70,11 @@ class Path:
             room = min(room, 1.0)
             reached = (gaps + room * d_gaps) @ (duals + room * d_duals) / (len(index) * mean)
             # The second-order term misleads when the predictor was blocked early.
-            products = min(max(reached**3, least_centering), 0.9) * mean - room * d_gaps * d_duals
+            products = min(max(reached**3, least_centering), _MOST_CENTERING) * mean - room * d_gaps * d_duals
         dz, d_gaps, d_duals, room = direction(products, lcp.is_sparse)
         if not np.isfinite(dz @ dz):
             return 0.0
-        length = min(1.0, 0.99 * room)
+        length = min(1.0, _TO_BOUNDARY * room)
         self.z = self.z + length * dz
         self._gaps, self._duals = gaps + length * d_gaps, duals + length * d_duals
         return length
