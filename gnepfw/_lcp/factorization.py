@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any, Protocol
 
 import numpy as np
@@ -74,6 +75,9 @@ class _SparsePlan:
         self._columns, self._rows = (part.astype(np.intc) for part in np.divmod(keys, size))
         self._entry_slots, self._diagonal_slots = slots[:-size], slots[-size:]
         self._starts = np.searchsorted(self._columns, np.arange(size + 1)).astype(np.intc)
+        self._pattern = sparse.csc_array((np.ones(len(keys)), self._rows, self._starts), shape=(size, size))
+        self._pattern.has_canonical_format = True
+        self._test = np.linspace(1, 2, size)
 
     def fits(self, matrix: Matrix) -> bool:
         return np.array_equal(matrix.indptr, self._indptr) and np.array_equal(matrix.indices, self._indices)
@@ -104,8 +108,9 @@ class _SparsePlan:
         return solve
 
     def _matrix(self, data: Vector) -> Matrix:
-        size = len(self._order)
-        matrix = sparse.csc_array((data.copy(), self._rows.copy(), self._starts.copy()), shape=(size, size))
+        # SciPy's checks of a new matrix would cost as much as factorizing a small one.
+        matrix = copy.copy(self._pattern)
+        matrix.data, matrix.indices, matrix.indptr = data.copy(), self._rows.copy(), self._starts.copy()
         matrix.eliminate_zeros()
         return matrix
 
@@ -115,7 +120,7 @@ class _SparsePlan:
         So take the diagonal however small it is. If too few digits survive, raise the small pivots, and let
         a few Krylov steps make up the difference.
         """
-        right = matrix @ np.linspace(1, 2, matrix.shape[0])
+        right = matrix @ self._test
         pivots = data[self._diagonal_slots]
         for least in _LEAST_PIVOTS:
             if least and not (np.abs(pivots) < least).any():

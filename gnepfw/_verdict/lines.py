@@ -40,7 +40,8 @@ class Line:
         self._felt, self._prices = felt != 0, felt * point.multipliers
         self._holding = (self._prices != 0) | (self._felt & system.pricing.equality)
         self._noise = _ROUNDING * (abs(point.costs[player]) + np.abs(self._prices) @ np.abs(system.pricing.limit))
-        self._worth = worth
+        self._worth, self._equalities = worth, system.pricing.equality[self._felt]
+        self._allowed = np.maximum(self._shortfalls(point), 0)
         self._seen: dict[float, Point] = {}
 
     def is_quadratic(self, movable: Mask) -> bool:
@@ -136,10 +137,17 @@ class Line:
 
     def _is_feasible(self, there: Point) -> bool:
         system, point = self._system, self._point
+        excess = self._shortfalls(there) - self._allowed
+        if (excess <= 0).all():
+            return True
         ends = (np.abs(point.z) + np.abs(there.z)) * system.is_variable
         sizes = terms(system.linearization(point).magnitudes, ends)[system.variables :]
-        before, after = (np.where(system.pricing.equality, np.abs(p.violations), p.violations) for p in (point, there))
-        return bool((after <= np.maximum(before, 0) + _OFF_LINE * sizes)[self._felt].all())
+        return bool((excess <= _OFF_LINE * sizes[self._felt]).all())
+
+    def _shortfalls(self, at: Point) -> Vector:
+        """By how much each of the player's constraints is broken."""
+        violations = at.violations[self._felt]
+        return np.abs(violations, out=violations, where=self._equalities)
 
     def _is_open(self, length: float) -> bool:
         x, model = self._point.x + length * self._direction, self._system.model
@@ -156,8 +164,11 @@ class Line:
     def _first_valley(self, lengths: Vector) -> Point | None:
         player, cost = self._player, self._point.costs[self._player]
         best, lowest = None, cost - self._noise - _GAIN * self._worth
+        there = None
         for length in lengths.tolist():
-            there = self._at(length)
+            before, there = there, self._at(length)
+            if before is not None and abs(length) > 1 and (before.z == there.z).all():
+                break  # the line has ended in a corner of the bounds
             if there.costs[player] < lowest and self._is_feasible(there):
                 best, lowest = there, there.costs[player]
             elif best is not None and not (there.costs[player] <= lowest + self._noise and self._is_feasible(there)):
