@@ -94,7 +94,7 @@ def standard():
 
 
 def baselines():
-    comparison = gf.compare(["slcp", *BASELINES], repeats=15)
+    comparison = gf.compare(["slcp", *BASELINES], repeats=3)
     fastest = comparison.ratios()["slcp"].count(1.0)
     row("Against the three baselines", f"fastest on {fastest} of 60")
     print(comparison)
