@@ -73,6 +73,31 @@ def test_tail_that_is_flat_to_rounding_is_not(cost, x0, differentiator):
     assert "player 'v' is on a plateau" in solution.message
 
 
+@pytest.mark.parametrize("x0", [0, 40, 1e12])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda v: -np.tanh(v),
+        lambda v: -np.tanh(v) + np.maximum(-v, 0) ** 2,
+        lambda v: 1 - np.tanh(v) + np.maximum(-v, 0) ** 2,
+    ],
+)
+def test_safeguards_find_no_minimum_far_along_a_tail_or_before_a_wall(cost, x0):
+    assert not gf.solve(alone(cost), gf.SLCP(restarts=1), x0=x0).success
+
+
+@pytest.mark.parametrize("x0", [40, 1e12])
+@pytest.mark.parametrize("cost", [lambda v: np.where(v > 5, 0.0, 1.0 + v**2), lambda v: 7 + np.maximum(1 - v, 0) ** 2])
+def test_floor_far_from_its_jump_or_kink_is_a_minimum(cost, x0):
+    assert gf.solve(alone(cost), AS_IT_STANDS, x0=x0)["v"] == x0
+
+
+def test_saddle_is_left_on_its_other_side_if_the_first_has_no_minimum():
+    """Beale's function, whose minimum is at (3, 0.5). From (1, 1) Newton's method goes to the saddle at (0, 1)."""
+    beale = alone(lambda v: (([1.5, 2.25, 2.625] - v[0] * (1 - v[1] ** np.arange(1, 4))) ** 2).sum(), 2)
+    assert gf.solve(beale, x0=1).x == pytest.approx([3, 0.5])
+
+
 def test_tail_is_followed_to_its_bound_and_seen_past_one():
     assert gf.solve(alone(lambda v: -np.tanh(v), upper=100), x0=40)["v"] == pytest.approx(100)
     assert gf.solve(alone(lambda v: np.exp(-v), upper=1000), x0=1000).success

@@ -195,9 +195,13 @@ class Attempt:
                 "problem, or on a flat stretch, and can gain by moving, so this is no equilibrium; start elsewhere",
             )
         self._refusals.append((point, failure))
-        self._steps = self._setup.algorithm.leave_saddle(
-            self._run(finding.better or self._start, True), len(self._refusals)
-        )
+        better = finding.better or self._start
+        if finding.better is not None and len(self._refusals) % 2 == 0:
+            # A saddle has two ways down, and the steeper may lead to no minimum.
+            mirrored = self.system.moved(point, point.x - better.x)
+            if mirrored.finite and mirrored.costs[finding.player] < point.costs[finding.player]:
+                better = mirrored
+        self._steps = self._setup.algorithm.leave_saddle(self._run(better, True), len(self._refusals))
         if self._steps is None or len(self._refusals) > _MOST_ESCAPES:
             self._give_up(*failure)
 

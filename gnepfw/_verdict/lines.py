@@ -24,9 +24,12 @@ _FAR_ENOUGH, _CLEAR_GAIN = 1e3, 1e-3  # in sizes, and of the cost: such a move n
 _TAIL_WITHIN = 30.0  # in sizes: a tail that x has run along begins no farther back than the origin, or a little
 _TAIL_LEVELS = 1e-12, 1e-3  # of the full rise: between these, a tail has its final shape
 _LEAST_SPAN = 100.0  # of those levels, below which rounding has left too little of a tail to tell its shape
+_CLEAR_OF_ROUNDING = 30.0  # rounding steps: a rise of so many is known well enough to place it
 _EVEN = 2.0  # equal factors of rise take equal distances on an exponential tail; after a kink, far longer ones
 _BISECTIONS = 45  # to about the resolution of the line's points
+_JUST_PAST = 2.0 ** (2 - _BISECTIONS)  # of the way to an edge: a little more than bisection leaves
 _RESOLVED = 1e-9  # of their distance: two places on the line that bisection has told apart
+_ZOOM = 1e-6  # of the way to a rise: what is left of it after coming nearer, and still clear of that resolution
 _BLOCKED = 1e-6  # in sizes: no room to move
 
 
@@ -88,7 +91,7 @@ class Line:
         """
         for sign in (1.0, -1.0):
             onwards = (self._rise(self._at(length)) > self._noise_at(length) for length in sign * _LENGTHS)
-            if not any(onwards) and self._rises_as_a_tail(-sign):
+            if not any(onwards) and any(self._rises_as_a_tail(-sign, lowest) for lowest in (False, True)):
                 blocked = next((length for length in sign * _LENGTHS if not self._is_open(length)), None)
                 if blocked is None:
                     return sign * np.inf
@@ -177,25 +180,46 @@ class Line:
                 break
         return best
 
-    def _rises_as_a_tail(self, sign: float) -> bool:
-        """A cost that is flat up to a kink rises as a power of the distance. A tail rises exponentially, or slower."""
+    def _rises_as_a_tail(self, sign: float, lowest: bool) -> bool:
+        """From far along it, a tail looks like a jump. So come nearer, until its shape shows or it is a jump."""
+        origin, stride = self._point.z, pad(sign * self._direction, self._system.size)
+        while (edges := self._edges_of_rise(origin, stride, lowest)) is not None:
+            first, second, third = edges
+            if second - first > _RESOLVED * second:
+                # A cost that is flat up to a kink rises as a power of the distance, and a tail exponentially.
+                return third - second <= _EVEN * (second - first)
+            origin, stride = origin + first * (1 - _ZOOM) * stride, first * _ZOOM * stride
+            if not (np.abs(stride) > _RESOLVED * (1 + np.abs(origin))).any():
+                break
+        return False
+
+    def _edges_of_rise(self, origin: Vector, stride: Vector, lowest: bool) -> list[float] | None:
+        """After how many strides the cost has risen to three levels, each the same factor above the one before.
+
+        They are shares of the whole rise. A steep wall behind a tail would dwarf it, and then the `lowest` show it.
+        """
         system = self._system
 
         def rise(length: float) -> float:
             # The start of the tail may lie beyond a bound, where only exact derivatives may be asked.
-            beyond = self._point.z + pad(length * self._direction, system.size)
-            return self._rise(system.point(beyond) if system.derivatives.exact else self._at(length))
+            z = origin + length * stride
+            return self._rise(system.point(z) if system.derivatives.exact else self._evaluate(z))
 
-        lengths = sign * _LENGTHS[_LENGTHS <= _TAIL_WITHIN]
+        lengths = _LENGTHS[_LENGTHS <= _TAIL_WITHIN]
         rises = np.nan_to_num([rise(length) for length in lengths], posinf=0.0)
-        low, high = max(_TAIL_LEVELS[0] * rises.max(), self._noise_at(1.0)), _TAIL_LEVELS[1] * rises.max()
+        noise, height = self._noise_at(1.0), rises.max()
+        if lowest:
+            # Where terms cancel, the cost does not tell its rounding error. The first step that it makes does.
+            level_to = _edge(lambda length: rise(length) <= noise, lengths[(rises > noise).argmax()])
+            quantum = rise(level_to * (1 + _JUST_PAST))
+            height = min(max(noise, _CLEAR_OF_ROUNDING * quantum) / _TAIL_LEVELS[0], height)
+        low, high = max(_TAIL_LEVELS[0] * height, noise), _TAIL_LEVELS[1] * height
         if not high > _LEAST_SPAN * low:
-            return False
-        first, second, third = (
-            abs(_edge(lambda length, level=level: rise(length) <= level, lengths[(rises > level).argmax()]))  # type: ignore[misc]
+            return None
+        return [
+            _edge(lambda length, level=level: rise(length) <= level, lengths[(rises > level).argmax()])  # type: ignore[misc]
             for level in np.geomspace(low, high, 3)
-        )
-        return second - first > _RESOLVED * second and third - second <= _EVEN * (second - first)
+        ]
 
 
 def _without_slopes(system: KKTSystem, z: Vector) -> Point:
