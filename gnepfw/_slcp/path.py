@@ -89,7 +89,7 @@ class Path:
 
     def barrier(self, iterate: Iterate) -> Vector:
         """The curvature that the bounds add to each unknown."""
-        return np.bincount(self._at, iterate.duals / iterate.gaps, self._system.size) + _SHIFT
+        return (np.bincount(self._at, iterate.duals / iterate.gaps, self._system.size) + _SHIFT).astype(float)
 
     def newton(self, lcp: LCP, iterate: Iterate, weight: float) -> Callable[[Vector], Direction] | None:
         """Factorizes once. The result gives the direction that aims at any products of the gaps and duals."""

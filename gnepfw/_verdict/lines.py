@@ -149,8 +149,9 @@ class Line:
 
     def _shortfalls(self, at: Point) -> Vector:
         """By how much each of the player's constraints is broken."""
-        violations = at.violations[self._felt]
-        return np.abs(violations, out=violations, where=self._equalities)
+        violations: Vector = at.violations[self._felt]
+        np.abs(violations, out=violations, where=self._equalities)
+        return violations
 
     def _is_open(self, length: float) -> bool:
         x, model = self._point.x + length * self._direction, self._system.model
@@ -167,7 +168,7 @@ class Line:
     def _first_valley(self, lengths: Vector) -> Point | None:
         player, cost = self._player, self._point.costs[self._player]
         best, lowest = None, cost - self._noise - _GAIN * self._worth
-        there = None
+        there: Point | None = None
         for length in lengths.tolist():
             before, there = there, self._at(length)
             if before is not None and abs(length) > 1 and (before.z == there.z).all():
