@@ -28,7 +28,7 @@ from .explain import Evidence, Failure, explain_failure, explain_undefined, wors
 from .record import Origin
 
 _KEEP_X_UP_TO = 10_000  # variables, so that a long history stays within 80 MB
-_MOST_ESCAPES = 8  # the first four try ever slower descents, and the others new random starts
+_MOST_ESCAPES = 8  # enough for both sides of a saddle and several random starts; later ones repeat them
 _NEARLY_EXACT = 1e-12  # of the first residual: about what rounding leaves
 _INSIDE_MARGINS = (1e-2, 1e-5, 1.0)  # a little, then less for a narrow domain, then more for a wide gap
 _LONG_RUN = 100  # iterations after which the limit is no longer the news, but why it was reached

@@ -135,16 +135,17 @@ class _Normals:
         columns = np.r_[: self._n, system.size : matrix.shape[0]]
         scale = sparse.diags_array(np.concatenate([-weights, np.ones(self._helpers)]))
         self._matrix = scale @ matrix[self._n :][:, columns]
+        self._joined = sparse.block_array([[None, self._matrix], [-self._matrix.T, None]], format="csc")
+        self._factorizer = Factorizer()
 
     def transposed_times(self, errors: Vector) -> Vector:
         return -_GRADIENT_DAMPING * self.damped_step(errors, np.ones(self._n, bool), _GRADIENT_DAMPING)
 
     def damped_step(self, errors: Vector, free: Mask, damping: float) -> Vector:
         matrix, exact = self._matrix, np.zeros(self._helpers)
-        joined = sparse.block_array([[None, matrix], [-matrix.T, None]], format="csc")
         diagonal = np.concatenate([np.ones(len(errors)), exact, np.full(self._n, damping), exact])
         mask = np.concatenate([np.ones(matrix.shape[0], bool), free, exact == 0])
-        solve = Factorizer().factorize(joined, diagonal, mask)
+        solve = self._factorizer.factorize(self._joined, diagonal, mask)
         if solve is None:
             return np.zeros(self._n)
         return solve(np.concatenate([-errors, exact, np.zeros(matrix.shape[1])]))[matrix.shape[0] :][: self._n]

@@ -17,14 +17,13 @@ from .._verdict.prices import runaway_price
 from .conflicts import find_conflict
 from .kinks import find_kink
 from .named import condition_name
-from .rays import find_endless_ray, is_endless
+from .rays import UNFINISHED_VIOLATION, find_endless_ray, is_endless
 
 _MOST_PLAYERS = 20  # with the largest errors: the cause of a failure is among them
 _CONTENT = 1e-4  # of the largest error: rivals below this are where they want to be
 _RIVALS_SCALES = (1.0, 1e3, 1e6)  # times a probe's distance from the start, since units are unknown
 _LARGEST_FOR_RESPONSES = 40  # variables in all, for best responses by differences
 _ROUNDS, _STUCK_ROUNDS = 6, 3  # of best responses: the first few only carry the players away from a bad point
-_FEASIBLE = 1e-6  # a violation that an unfinished solve may leave
 _RUNAWAY = 1e4  # times its ordinary size: a decision that has run away
 _NEAR_SOLUTION = 1e-5  # a residual below which the iterates were following something, and not merely lost
 _CREEPING, _WANDERING = 1e-3, 1e2  # of the runaway size: enough with such a residual, and needed of a mere iterate
@@ -131,7 +130,8 @@ def _kink(system: KKTSystem, best: Point, checkpoint: Callable[[], None]) -> Fai
 
 
 def _unpriceable(system: KKTSystem, best: Point) -> Failure | None:
-    message = runaway_price(system, best, suspect=True) if best.violations.max(initial=0) <= _FEASIBLE else None
+    is_feasible = best.violations.max(initial=0) <= UNFINISHED_VIOLATION
+    message = runaway_price(system, best, suspect=True) if is_feasible else None
     return None if message is None else Failure(Status.DIVERGED, message)
 
 

@@ -13,7 +13,7 @@ _MOST_AXES = 3  # the steepest, which are tried besides the gradient and the way
 # In sizes. The last is past any minimum that a model in large units could have, and its square is still finite.
 _DISTANCES = 10.0 ** np.arange(0, 61, 10)
 _STEADY = 0.9  # of the fall over the stretch before: a logarithm keeps 1, and a cost with an infimum tends to 0
-_FEASIBLE = 1e-6  # a violation that an unfinished solve may leave
+UNFINISHED_VIOLATION = 1e-6  # what a solve that has not converged may leave at a feasible point
 _ROUNDING = 1e-14  # of a constraint's terms
 
 
@@ -40,7 +40,7 @@ def is_endless(system: KKTSystem, base: Point, player: int, ray: Vector) -> bool
         scope = model.scope(base.x + distance * ray, system.parameters)
         violations = pricing.violations(model.rows(scope))
         violations = np.where(pricing.equality, np.abs(violations), violations)
-        if not (violations <= _FEASIBLE + _ROUNDING * distance * growth)[felt].all():
+        if not (violations <= UNFINISHED_VIOLATION + _ROUNDING * distance * growth)[felt].all():
             return False
         costs.append(model.costs(scope, [model.block_of(player)])[player])
         if costs[-1] == -np.inf:
