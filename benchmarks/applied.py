@@ -19,6 +19,7 @@ VARIATIONAL = ("charging", "cars", "gas")
 WITH_A_PROGRAM = [
     ("power", 1000, {}),
     ("power", 300, {"ptdf": True}),
+    ("power", 1000, {"ptdf": True}),
     ("power", 200, {"hours": 24}),
     ("investment", 200, {}),
     ("investment", 1000, {}),

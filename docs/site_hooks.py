@@ -35,7 +35,18 @@ PRIVATE_FIELDS = {
     "Player": ["variables", "sizes"],
     "Pricing": ["probed"],
 }
-MADE_BY_THE_CORE = ("Solution", "Solver", "Status", "LCPStatus", "KKTSystem", "Model", "Parts", "Point", "Search")
+MADE_BY_THE_CORE = (
+    "Solution",
+    "Solver",
+    "Status",
+    "LCPStatus",
+    "KKTSystem",
+    "Model",
+    "Parts",
+    "Point",
+    "Relaxation",
+    "Search",
+)
 
 
 def public_objects():

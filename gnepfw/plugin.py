@@ -12,6 +12,7 @@
 from ._inputs import as_count, as_positive
 from ._kkt.own_view import OwnView
 from ._kkt.point import Point
+from ._kkt.relaxation import Relaxation
 from ._kkt.system import KKTSystem
 from ._kkt.units import natural_units
 from ._kkt.weights import common_units
@@ -51,6 +52,7 @@ __all__ = [
     "Point",
     "Pricing",
     "Problem",
+    "Relaxation",
     "Run",
     "Search",
     "Step",

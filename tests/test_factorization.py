@@ -41,6 +41,16 @@ def dense_block(random):
     return sparse.block_array([[sparse.eye_array(1200), block], [-block.T, None]])
 
 
+def thin_block(random):
+    """Forty rows and columns make all the others wide."""
+    block = random.normal(size=(SIZE - 40, 40)) / 30
+    return sparse.block_array([[sparse.eye_array(SIZE - 40), block], [-block.T, None]])
+
+
+def dense_squares(random):
+    return sparse.block_diag([random.normal(size=(250, 250)) / 30 for _ in range(6)])
+
+
 def permutation(random):
     return sparse.eye_array(SIZE, format="csr")[random.permutation(SIZE)]
 
@@ -50,7 +60,10 @@ def lcp_of(matrix, random):
     return LCP(sparse.csc_array(matrix), np.zeros(SIZE), lower, np.full(SIZE, np.inf))
 
 
-@pytest.mark.parametrize("pattern", [scattered, diagonal, arrow, saddle_point, shared_links, dense_block, permutation])
+@pytest.mark.parametrize(
+    "pattern",
+    [scattered, diagonal, arrow, saddle_point, shared_links, dense_block, thin_block, dense_squares, permutation],
+)
 def test_solves_match_the_dense_ones(pattern):
     random = np.random.default_rng(0)
     lcp, right = lcp_of(pattern(random), random), random.normal(size=SIZE)
@@ -77,6 +90,14 @@ def test_shared_hubs_go_to_a_dense_block(pattern, hubs):
     rest = lcp._factorizer._plans[0]._rest
     assert isinstance(rest, HubsLast)
     assert len(rest.order) - rest._split >= hubs
+
+
+def test_the_long_side_of_a_thin_block_is_not_made_dense():
+    random = np.random.default_rng(0)
+    lcp = lcp_of(thin_block(random), random)
+    lcp.factorize(1.0)
+    rest = lcp._factorizer._plans[0]._rest
+    assert not isinstance(rest, HubsLast) or len(rest.order) - rest._split <= 40
 
 
 def test_repeated_and_unsorted_entries_add_up():

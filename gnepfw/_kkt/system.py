@@ -149,15 +149,18 @@ class KKTSystem:
         return errors if outside.item(outside.argmin()) >= 0 else np.maximum(errors, -outside)
 
     def linearization(self, point: Point) -> Linearization:
+        return self._linearization_at(point.z)
+
+    def _linearization_at(self, z: Vector) -> Linearization:
         latest = self.latest
-        if latest is None or not (self.affine or latest.z is point.z or (latest.z == point.z).all()):
-            matrix = self._evaluate_jacobian(point.z)
+        if latest is None or not (self.affine or latest.z is z or (latest.z == z).all()):
+            matrix = self._evaluate_jacobian(z)
             if not _is_finite(matrix):
                 # Fractional powers have infinite curvature on their bound: take it from just inside.
-                matrix = self._evaluate_jacobian(self.inside(point.z, _JUST_INSIDE))
+                matrix = self._evaluate_jacobian(self.inside(z, _JUST_INSIDE))
                 entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
                 np.nan_to_num(entries, copy=False, posinf=_HUGE_CURVATURE, neginf=-_HUGE_CURVATURE)
-            latest = self.latest = Linearization(point.z, matrix)
+            latest = self.latest = Linearization(z, matrix)
         return latest
 
     def inside(self, z: Vector, margin: Vector | float) -> Vector:

@@ -18,6 +18,7 @@ from .triangular import FULL, Chain
 _SMALL = 120  # unknowns, up to which LAPACK beats SuperLU's overhead on any pattern
 _HALF_FULL = 0.3  # the share of entries from which it does so at any size
 _WIDE = 24  # entries of a hub's row or column
+_FAR_WIDER = 3  # times a typical hub: such rows and their columns are fewer than the hubs that they make wide
 _FEWEST, _MOST = 150, 8000  # hubs: fewer cost SuperLU little, and more would take gigabytes
 _SHARED = 3  # parts that touch a typical pair of hubs, so that no order can keep their block sparse
 _AT_ONCE = 8_000_000  # entries of the dense columns that are solved for together
@@ -28,11 +29,7 @@ def shared_hubs(original: Pattern, left: Indices, rest: Pattern) -> Mask | None:
     count, size = len(left), int(original.columns[-1]) + 1
     if count <= _SMALL or len(rest.rows) > _HALF_FULL * count**2:
         return np.ones(count, bool)
-    hubs = np.minimum(*original.degrees(size)) >= _WIDE
-    if hubs.any():
-        original = original.where(~(hubs[original.rows] | hubs[original.columns]))
-    # A row that is wide only for its entries at hubs costs no more than one of their columns does.
-    hubs = (hubs | (np.maximum(*original.degrees(size)) >= _WIDE))[left]
+    hubs = _hubs(original, size)[left]
     if not _FEWEST <= hubs.sum() <= _MOST:
         return None
     in_row, in_column = hubs[rest.rows], hubs[rest.columns]
@@ -42,6 +39,25 @@ def shared_hubs(original: Pattern, left: Indices, rest: Pattern) -> Mask | None:
     return hubs if touched @ touched.astype(float) >= _SHARED * float(hubs.sum()) ** 2 else None
 
 
+def _hubs(pattern: Pattern, size: int) -> Mask:
+    """Few unknowns, without which no row or column is wide."""
+    across, down = pattern.degrees(size)
+    widths, hubs = np.maximum(across, down), np.minimum(across, down) >= _WIDE
+    if not hubs.any():
+        return widths >= _WIDE
+    # Of a long and thin dense block, the short side is enough.
+    if (widest := widths >= _FAR_WIDER * np.median(widths[hubs])).any():
+        pattern = _without(pattern, widest)
+        hubs = widest | (np.minimum(*pattern.degrees(size)) >= _WIDE)
+    # A row that is wide only for its entries at hubs costs no more than one of their columns does.
+    result: Mask = hubs | (np.maximum(*_without(pattern, hubs).degrees(size)) >= _WIDE)
+    return result
+
+
+def _without(pattern: Pattern, unknowns: Mask) -> Pattern:
+    return pattern.where(~(unknowns[pattern.rows] | unknowns[pattern.columns]))
+
+
 class HubsLast:
     """Factorizes `[[A, B], [C, D]]` through the dense complement `D - C A^-1 B`. Unknowns are in `order`."""
 
@@ -49,7 +65,7 @@ class HubsLast:
         self.order: Indices = hubs.argsort(kind="stable")
         self._split = split = int((~hubs).sum())
         if split:
-            inner = pattern.where(~(hubs[pattern.rows] | hubs[pattern.columns])).renumbered(ranks(self.order))
+            inner = _without(pattern, hubs).renumbered(ranks(self.order))
             order = _by_levels(inner, fill_reducing_order(inner, split))
             self._inner = OrderedLU(inner.renumbered(ranks(order)), split)
             self.order[:split] = self.order[order]

@@ -16,6 +16,8 @@ from .patterns import Pattern, holding
 _PIVOT_THRESHOLD = 0.01  # SuperLU's own advice for sparsity with stability
 _HUB = 3  # times the root of the size: the degree from which a row counts as dense
 _FOR_SPARSE_FACTORS = {"diag_pivot_thresh": 0, "panel_size": 1, "relax": 1, "options": {"SymmetricMode": True}}
+_FOR_FULL_FACTORS = _FOR_SPARSE_FACTORS | {"panel_size": 16, "relax": 10}
+_FULL = 200  # entries for each unknown, from which supernodes are faster: threefold at ten times as many
 
 
 class Solve(Protocol):
@@ -37,6 +39,7 @@ class OrderedLU:
         self._diagonal = (rows == columns).nonzero()[0]
         self._matrix = sparse.csc_array((np.ones(len(keys), bool), rows, starts), shape=(size, size))
         self._matrix.has_canonical_format = True
+        self._entries = len(keys)  # of the fullest factors so far, or else of the matrix
 
     def factors(self, values: Vector) -> Any:
         """SuperLU's object, or None if a pivot is zero."""
@@ -49,9 +52,11 @@ class OrderedLU:
         if not np.isfinite(matrix.data).all() or (not has_diagonal and is_singular_by_pattern(matrix)):
             return None
         try:
-            return diagonal_lu(matrix, "NATURAL")
+            lu = diagonal_lu(matrix, "NATURAL", is_full=self._entries >= _FULL * matrix.shape[0])
         except RuntimeError:
             return None
+        self._entries = max(self._entries, lu.nnz)
+        return lu
 
     def __call__(self, values: Vector) -> Solve | None:
         return None if (lu := self.factors(values)) is None else _solver(lu)
@@ -62,9 +67,9 @@ def is_singular_by_pattern(matrix: Matrix) -> bool:
     return bool(structural_rank(matrix) < matrix.shape[0])
 
 
-def diagonal_lu(matrix: Matrix, ordering: str) -> Any:
+def diagonal_lu(matrix: Matrix, ordering: str, *, is_full: bool = False) -> Any:
     """Raises RuntimeError if singular."""
-    return _call(splu, matrix, permc_spec=ordering, **_FOR_SPARSE_FACTORS)
+    return _call(splu, matrix, permc_spec=ordering, **(_FOR_FULL_FACTORS if is_full else _FOR_SPARSE_FACTORS))
 
 
 def with_row_pivots(matrix: Matrix) -> Solve | None:

@@ -13,6 +13,7 @@ from .._errors import GnepError
 from ..plugin import Algorithm, GaveUp, KKTSystem, Parts, Point, Run, Step, as_count, as_positive
 from .exact import DRIFTING, Steps, guarded_steps, plain_steps
 from .restarts import labelled
+from .screening import screened
 
 _SAFEGUARDS = ("interior", "best_responses", "restarts")
 _WITH_A_NAMED_SOLVER = ("proximal", "restarts")  # the others take steps that no LCP solver computes
@@ -84,6 +85,8 @@ class SLCP(Algorithm):
 
     def _safeguarded(self, run: Run) -> Steps:
         """Every phase begins at the start again: where an earlier one got stuck is no good place to be."""
+        if self.safeguards is True and not run.parts.lcp_is_named:
+            yield from screened(run, self._first_two_phases)
         # A warm start is worth keeping, and the interior phase would give it up.
         first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True and not run.warm)
         if run.system.affine and run.is_infeasible():
@@ -91,6 +94,12 @@ class SLCP(Algorithm):
         for safeguard, own in self._safeguards(run, was_misled=first is DRIFTING):
             yield from safeguard.iterate(own)
         return GaveUp(f"{first.reason}, and no safeguard helped", first.subproblem_failed)
+
+    def _first_two_phases(self, run: Run) -> Iterator[Step]:
+        """A game that lacks constraints may have no equilibrium, and is not worth the slower safeguards."""
+        yield from guarded_steps(run, run.start, opening=True, quick=not run.warm)
+        for safeguard, own in itertools.islice(self._safeguards(run), 1):
+            yield from safeguard.iterate(own)
 
     def _safeguards(self, run: Run, *, was_misled: bool = False) -> Iterator[tuple[Algorithm, Run]]:
         """Where a falling residual has led away from any answer, a barrier would too: the players' slopes go first."""

@@ -106,7 +106,10 @@ class Path:
         solve = lcp.factorize(diagonal, self._free)
         if solve is None:
             return None
-        value, enough = iterate.point.value * self.rows, _REFINED * np.abs(self.errors(iterate)).max()
+        value, enough = (
+            iterate.point.value * self.rows,
+            _REFINED * max(np.abs(self.errors(iterate)).max(), iterate.mean_product),
+        )
 
         def direction(products: Vector) -> Direction:
             right = np.concatenate([self.forces(products / gaps) - value, self._padding])

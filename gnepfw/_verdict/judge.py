@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._kkt.bordered import condense, dense, terms
 from .._kkt.point import Point
+from .._kkt.relaxation import without_dense_inequalities
 from .._kkt.system import KKTSystem
 from .._kkt.units import balance
 from .._lcp.interface import LCP
@@ -116,6 +118,9 @@ class Judge:
         step = np.minimum(np.maximum(-lcp.q, lcp.lower), lcp.upper)
         if largest(abs(step)) <= self._exact:
             return 0.0
+        kept = ((candidate.push > lcp.lower) | (lcp.lower < 0))[system.variables : system.size]
+        if lcp.is_sparse and (smaller := without_dense_inequalities(system, lcp.M, kept)):
+            lcp = replace(lcp, M=smaller[1])
         solve = lcp.factorize(_SHIFT if system.derivatives.exact else _INEXACT_SHIFT, free)
         if solve is None:
             return np.inf
