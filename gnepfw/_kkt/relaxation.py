@@ -41,8 +41,6 @@ class Relaxation(KKTSystem):
             point: where the entries are counted.
             kept: by multiplier, the constraints that stay however dense they are.
         """
-        if system.size**2 < _FEWEST_ENTRIES:
-            return None
         found = without_dense_inequalities(system, system.linearization(point).matrix, kept)
         return None if found is None else cls(system, found[0], Linearization(point.z, found[1]))
 
@@ -84,7 +82,7 @@ def _pruned(matrix: Matrix, held: Mask) -> Matrix:
         (live,) = (~held).nonzero()
         block = sparse.coo_array(matrix[np.ix_(live, live)])
         return sparse.csc_array((block.data, (live[block.row], live[block.col])), matrix.shape)
-    size, pattern, stays = len(held), _pattern(matrix), 1.0 * ~held
+    size, pattern, stays = len(held), _pattern(matrix), np.where(held, 0.0, 1.0)
     is_read = pad(stays, matrix.shape[0]).copy()
     influence(pattern, is_read, size)
     is_live = (extend(pattern, stays, 1.0) > 0) & (is_read > 0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..plugin import Relaxation, Run, Step
 
+_FEWEST_UNKNOWNS = 200  # a smaller game has too few entries, and would notice the time that counting them takes
 _MOST_ROUNDS = 10  # most games need three; later ones would use up the iterations
 _SETTLED = 1e-3  # of the whole residual: all but this share is then due to constraints that were left out
 _NEAR = 0.1  # of its room at the start: a constraint with less is likely to be broken in the next round
@@ -19,6 +20,8 @@ _FIRST_SHARE = (
 
 def screened(run: Run, phases: Callable[[Run], Iterator[Step]]) -> Iterator[Step]:
     """Solves the game without most dense inequalities, each time with more of them. It ends once that cannot pay."""
+    if run.system.size < _FEWEST_UNKNOWNS:
+        return
     start = run.start
     kept, room = (start.multipliers > 0) & run.warm, np.maximum(-start.violations, 0.0)
     for _ in range(_MOST_ROUNDS):
