@@ -228,11 +228,11 @@ def dense():
     row("`dense_lq`, 2,000 variables, built and solved", f"{ours / lu:.1f} times one dense LU")
 
 
-def named():
-    """One market of 10,000 plants in 10 periods: as a flat vector a firm, and by labels in shuffled order."""
+def named_over_flat(shuffled):
+    """One market of 10,000 plants in 10 periods: as a flat vector a firm, and by labels."""
     firms, each, periods, random = 2500, 4, 10, np.random.default_rng(0)
     cost, capacity = random.uniform(10, 50, firms * each), random.uniform(1, 5, firms * each)
-    plants = {f"plant {k}": k for k in random.permutation(firms * each)}
+    plants = {f"plant {k}": k for k in (random.permutation if shuffled else range)(firms * each)}
     owner = {plant: f"firm {k // each}" for plant, k in plants.items()}
     costs, capacities = ({plant: column[k] for plant, k in plants.items()} for column in (cost, capacity))
 
@@ -264,8 +264,13 @@ def named():
         )
         return gf.init(game)
 
-    (plain, labelled), _ = race(flat, by_label)
-    row("Stating and building 100,000 named variables", f"{labelled:.2f} s, {labelled / plain:.2f} times the flat form")
+    (plain, labelled), _ = race(flat, by_label, repeats=15)
+    return f"{labelled:.2f} s, {labelled / plain:.2f} times the flat form"
+
+
+def named():
+    row("Stating and building 100,000 named variables", named_over_flat(shuffled=False))
+    row("The same, with each firm's plants scattered over the table", named_over_flat(shuffled=True))
 
 
 def sweep():

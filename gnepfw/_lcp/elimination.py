@@ -28,6 +28,7 @@ class _Round(NamedTuple):
     diagonal: Indices
     lower: Any  # the pivots' columns below them
     upper: Any  # their rows to the right
+    transposes: tuple[Any, Any]  # of those two, since SciPy takes longer to make one than to multiply by it
     updates: Any  # a row for each of the `targets`: which entry of `lower` multiplies which slot
     targets: Indices
 
@@ -56,18 +57,21 @@ class Elimination:
             lower = lower.renumbered(rank).compressed(later, these, by_rows=False)
             upper = upper.renumbered(rank).compressed(these, later, by_rows=True)
             updates.resize(len(targets), self.extent)
-            self._rounds.append(_Round(slice(these.start, these.stop), diagonal, lower, upper, updates, targets))
+            span = slice(these.start, these.stop)
+            self._rounds.append(_Round(span, diagonal, lower, upper, (lower.T, upper.T), updates, targets))
             self.done = these.stop
         self.rest = Pattern(*map(np.concatenate, zip(pattern, aside, strict=True))).renumbered(rank - self.done)
 
     def apply(self, values: Vector) -> Factors:
         """Eliminate in place, so that the slots of the `rest` hold what is left to factorize."""
         factors = []
-        for pivots, diagonal, lower, upper, updates, targets in self._rounds:
+        for pivots, diagonal, lower, upper, transposes, updates, targets in self._rounds:
             inverses = 1 / values[diagonal]
             multiples = values[lower.data] * inverses.repeat(np.diff(lower.indptr))
             values[targets] -= holding(updates, multiples[updates.data]) @ values
-            factors.append((pivots, inverses, holding(lower, multiples), holding(upper, values[upper.data])))
+            factors.append(
+                (pivots, inverses, holding(lower, multiples), holding(upper, values[upper.data]), transposes)
+            )
         return Factors(factors)
 
     def _eliminate(self, pattern: Pattern, pivots: Indices, strong: Mask) -> tuple[Pattern, tuple[Any, ...]]:
@@ -89,17 +93,17 @@ class Elimination:
 class Factors(NamedTuple):
     """Vectors are in the order of elimination, and are changed in place."""
 
-    rounds: list[tuple[slice, Vector, Any, Any]]
+    rounds: list[tuple[slice, Vector, Any, Any, tuple[Any, Any]]]
 
     def forward(self, vector: Vector, transposed: bool) -> None:
-        for pivots, inverses, lower, upper in self.rounds:
+        for pivots, inverses, lower, upper, (_, upper_transposed) in self.rounds:
             if transposed:
                 vector[pivots] *= inverses
-            vector[pivots.stop :] -= (upper.T if transposed else lower) @ vector[pivots]
+            vector[pivots.stop :] -= (holding(upper_transposed, upper.data) if transposed else lower) @ vector[pivots]
 
     def backward(self, vector: Vector, transposed: bool) -> None:
-        for pivots, inverses, lower, upper in reversed(self.rounds):
-            vector[pivots] -= (lower.T if transposed else upper) @ vector[pivots.stop :]
+        for pivots, inverses, lower, upper, (lower_transposed, _) in reversed(self.rounds):
+            vector[pivots] -= (holding(lower_transposed, lower.data) if transposed else upper) @ vector[pivots.stop :]
             if not transposed:
                 vector[pivots] *= inverses
 

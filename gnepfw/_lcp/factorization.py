@@ -87,7 +87,8 @@ class _SparsePlan:
         size, pattern = matrix.shape[0], with_diagonal(matrix)
         self._indptr, self._indices = matrix.indptr, matrix.indices
         self._diagonal = pattern.slots[pattern.rows == pattern.columns]
-        strong = np.ones(size, bool) if bounded is None else bounded | (self._diagonal < matrix.nnz)
+        self._is_stored = self._diagonal < matrix.nnz
+        strong = np.ones(size, bool) if bounded is None else bounded | self._is_stored
         self._rounds = rounds = Elimination(pattern, strong)
         left = rounds.order[rounds.done :]
         self._rest: OrderedLU | HubsLast
@@ -119,14 +120,15 @@ class _SparsePlan:
         right = whole.times(self._test)
         if not np.isfinite(right).all():
             return None
+        pivots = np.array(whole.diagonal, float)
+        pivots[self._is_stored] += whole.matrix.data[self._diagonal[self._is_stored]]
+        if not pivots.all() and is_singular_by_pattern(whole.joined()):
+            return None
         for least in _LEAST_PIVOTS:
-            values = np.zeros(self._rounds.extent)
-            values[: matrix.nnz] = whole.matrix.data
-            pivots = values[self._diagonal] + whole.diagonal
-            if not (least or pivots.all()) and is_singular_by_pattern(whole.joined()):
-                return None
             if least and not (abs(pivots) < least).any():
                 continue
+            values = np.zeros(self._rounds.extent)
+            values[: matrix.nnz] = whole.matrix.data
             values[self._diagonal] = np.where(abs(pivots) < least, least, pivots) if least else pivots
             with np.errstate(all="ignore"):
                 solve = self._with_diagonal_pivots(values)

@@ -85,8 +85,9 @@ class HubsLast:
 
     def __call__(self, values: Vector) -> Solve | None:
         beside, thin, full, corner = (holding(block, values[block.data]) for block in self._blocks)
-        split, complement, inner, full = self._split, corner.toarray(), None, full.toarray()
+        split, complement, inner = self._split, corner.toarray(), None
         if split:
+            full = full.toarray(order="F")
             if (inner := self._inner.factors(values)) is None:
                 return None
             for columns, block, rows, units in _solved_in_blocks(inner, beside):

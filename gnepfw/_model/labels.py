@@ -130,12 +130,15 @@ def _misplaced(one: Axis, other: Axis) -> list[Hashable]:
 
 def positions(given: Axis, wanted: Axis, what: str) -> list[int]:
     """Where each wanted label stands among the given ones, which must be the same labels."""
+    position = {label: index for index, label in enumerate(given)}
+    order = [position.get(label, -1) for label in wanted]
+    if len(given) == len(wanted) == len(set(order)) and -1 not in order:
+        return order
     for axis, where in ((given, "is given"), (wanted, "was declared")):
         if repeated := [label for label, count in Counter(axis).items() if count > 1]:
             raise GnepError(f"{what}: the label {repeated[0]!r} {where} more than once, so it cannot be matched")
-    position, known = {label: index for index, label in enumerate(given)}, set(wanted)
+    known = set(wanted)
     if strange := [label for label in given if label not in known]:
         raise GnepError(f"{what}: unknown label {strange[0]!r}; its labels are {listing(wanted)}")
-    if missing := [label for label in wanted if label not in position]:
-        raise GnepError(f"{what}: no value is given for the label {listing(missing)}")
-    return [position[label] for label in wanted]
+    missing = [label for label in wanted if label not in position]
+    raise GnepError(f"{what}: no value is given for the label {listing(missing)}")

@@ -6,6 +6,7 @@ import itertools
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def as_members(members: Any, what: str) -> Axis:
         raise GnepError(f"{what} is empty")
     if distinct < len(labels):
         raise GnepError(f"{what} has the label {Counter(labels).most_common(1)[0][0]!r} more than once")
-    if any(label is None or (isinstance(label, float) and label != label) for label in labels):
+    if _any_of_kind(labels, float | NoneType) and any(label is None or label != label for label in labels):
         raise GnepError(f"{what} has a missing label")
     return tuple(labels)
 
@@ -90,7 +91,7 @@ def spread(
     targets |= dict(zip(rest, by_length, strict=True))
     for axis, given in enumerate(labels):
         if given is not None and (axis in by_label or isinstance(over[targets[axis]], int)):
-            array = np.take(array, _order(given, over[targets[axis]], naming, what), axis)
+            array = array.take(_order(given, over[targets[axis]], naming, what), axis)
     array = array.transpose(sorted(targets, key=targets.__getitem__))
     result: Vector = np.empty(naming.shape(over))
     result[...] = array[tuple(slice(None) if axis in targets.values() else None for axis in range(len(over)))]
@@ -126,7 +127,7 @@ def owner_positions(owner: Any, owned: str | int, owners: str | int, naming: Nam
     if is_table(owner):
         keys = _unless_default(_as_list(owner.axes[0]), titles_of(owner)[0], (owned,), naming, what)
     if keys is not None and (isinstance(owned, int) or _axis_for(keys, (owned,), [0], naming, what) is not None):
-        values = [values[i] for i in _order(keys, owned, naming, what)]
+        values = [values[i] for i in _order(keys, owned, naming, what).tolist()]
     if len(values) != count:
         raise GnepError(f"{what} has {len(values)} entries; expected {count}, one for each along the first axis")
     labels = naming.sets[owners] if isinstance(owners, str) else range(members)
@@ -142,7 +143,15 @@ def owner_positions(owner: Any, owned: str | int, owners: str | int, naming: Nam
 def _as_list(values: Any) -> list[Any]:
     if hasattr(values, "tolist"):
         return list(values.tolist())
-    return [value.item() if isinstance(value, np.generic) else value for value in values]
+    entries = list(values)
+    if not _any_of_kind(entries, np.generic):
+        return entries
+    return [entry.item() if isinstance(entry, np.generic) else entry for entry in entries]
+
+
+def _any_of_kind(values: Iterable[Any], kind: Any) -> bool:
+    """A long column has few types, and asking each is ten times as fast as asking each entry."""
+    return any(issubclass(found, kind) for found in set(map(type, values)))
 
 
 def _unless_default(given: list[Any], title: Hashable, over: Over, naming: Naming, what: str) -> list[Any] | None:
@@ -177,7 +186,7 @@ def _from_mapping(
             nested.setdefault(first, {})[rest[0] if len(rest) == 1 else tuple(rest)] = entry
         value = nested
     keys, entries = list(value), list(value.values())
-    if all(isinstance(entry, numbers.Real) for entry in entries):
+    if all(issubclass(kind, numbers.Real) for kind in set(map(type, entries))):
         return spread(as_array(entries, what, finite=finite), [keys], titles, over, naming, what)
     is_whole = _depth(value, over, naming) >= len(over)
     axis = _axis_for(keys, over, list(range(len(over))), naming, what, titles, is_whole=is_whole)
@@ -226,8 +235,12 @@ def _axis_for(
     """
     titled = [axis for axis in free if any(is_title_of(title, over[axis]) for title in titles[:1])]
     unclaimed = [axis for axis in free if not any(is_title_of(title, over[axis]) for title in titles[1:])]
-    keys, free = set(given), titled or unclaimed or free
+    free = titled or unclaimed or free
     sets = {axis: naming.sets[name] for axis in free if isinstance(name := over[axis], str)}
+    of_its_length = [axis for axis, labels in sets.items() if len(labels) == len(given)]
+    if len(of_its_length) == 1 and sets[of_its_length[0]] == tuple(given):
+        return of_its_length[0]  # the usual case, without looking each label up
+    keys = set(given)
     shared = {axis: len(keys.intersection(labels)) for axis, labels in sets.items()}
     exact = [axis for axis, count in shared.items() if count == len(keys) == len(sets[axis])]
     if len(exact) > 1 and not is_whole:
@@ -260,9 +273,9 @@ def _axes_by_length(lengths: list[int], over: Over, free: list[int], naming: Nam
     return fitting[-1] if fitting else None  # among axes with no sets, the last ones, as in NumPy
 
 
-def _order(given: Sequence[Any], axis: str | int, naming: Naming, what: str) -> Any:
+def _order(given: Sequence[Any], axis: str | int, naming: Naming, what: str) -> Indices:
     """Where each entry along the axis stands among the given labels. An axis with no set is labelled by position."""
     wanted = naming.sets[axis] if isinstance(axis, str) else tuple(range(len(given)))
     if tuple(given) == wanted or (isinstance(axis, int) and set(given) != set(wanted)):
-        return range(len(wanted))
-    return positions(tuple(given), wanted, what)
+        return np.arange(len(wanted))
+    return np.array(positions(tuple(given), wanted, what), np.intp)

@@ -8,13 +8,13 @@ from __future__ import annotations
 import itertools
 from array import array
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._entries import Entries, joined, merged
-from ._graph import ONE, Graph, Indices, extend, view
+from ._graph import ONE, Graph, Indices, extend, ranges, view
 from ._guard import raise_if_interrupted
 from ._primitives import BINARY, SUM, slope_of
 from ._schedule import Schedule, bounds_of_runs
@@ -95,13 +95,17 @@ class _Rows:
     def times(self, graph: Graph, left: Entries) -> Entries:
         """`left @ rows`, with the terms of each entry not yet added up."""
         widths = self._widths[left.columns]
-        sources = np.arange(left.size).repeat(widths)
-        picks = (self._firsts[left.columns] - widths.cumsum() + widths)[sources] + np.arange(len(sources))
-        weights, factors = view(self._weights)[picks], view(self._factors)[picks].astype(np.intp)
-        weights *= left.weights[sources]
+        firsts, is_one_each = self._firsts[left.columns], (widths == 1).all()
+        picks = firsts if is_one_each else ranges(firsts, widths.astype(np.intp))
+
+        def spread(part: NDArray[Any]) -> NDArray[Any]:
+            return part if is_one_each else part.repeat(widths)
+
+        weights, factors = view(self._weights).take(picks), view(self._factors).take(picks).astype(np.intp)
+        weights *= spread(left.weights)
         if (left.factors != ONE).any():
-            factors = graph.products(left.factors[sources], factors)
-        return Entries(left.rows[sources], view(self._columns)[picks].astype(np.intp), weights, factors)
+            factors = graph.products(spread(left.factors), factors)
+        return Entries(spread(left.rows), view(self._columns).take(picks).astype(np.intp), weights, factors)
 
     def of(self, graph: Graph, nodes: Indices) -> Iterator[Entries]:
         for first in range(0, len(nodes), _WINDOW):
