@@ -1,11 +1,12 @@
-"""`gf.design` beside nashopt's game design (`pip install nashopt qpsolvers`), on problems that both can state.
+"""`gf.design` with one choice and with a thousand; and beside nashopt (`pip install nashopt qpsolvers`).
 
-    python benchmarks/design.py
+    python benchmarks/design.py [choices] [nashopt]
 
 Each is timed from the statement of the game to the answer, so building and compiling count. Both sets of
 parameters are then judged by the goal at their true equilibrium, since nashopt only penalizes the KKT conditions.
 """
 
+import argparse
 import contextlib
 import functools
 import io
@@ -18,6 +19,7 @@ import numpy as np
 import gnepfw as gf
 
 REPEATS = 2
+FIRMS = 1000
 
 
 class Case(NamedTuple):
@@ -108,7 +110,35 @@ def goal_at(case, parameters):
     return case.goal(solution.x, parameters) if solution.success else np.nan
 
 
-def main():
+def most_revenue(taxes, capacity, constraints):
+    """From 1,000 Cournot firms, by one tax for all or by one for each."""
+    value, game = np.random.default_rng(0).uniform(55, 95, FIRMS), gf.Game()
+    game.add_parameter("tax", np.zeros(taxes))
+    game.define("total", lambda x: x["q"].sum())
+    game.add_players(
+        "q",
+        FIRMS,
+        lower=0,
+        upper=capacity,
+        maximize=lambda x: (value - x["total"] / FIRMS - x["q"] / 2 - x["tax"]) * x["q"],
+    )
+    return gf.design(game, {"tax": (0, 100)}, maximize=lambda x: (x["tax"] * x["q"]).sum(), constraints=constraints)
+
+
+def choices():
+    most_revenue(1, None, None)  # imports are not timed
+    print("| Problem | One tax, s | 1,000 taxes, times that | Both succeed |\n|---|---|---|---|")
+    for name, arguments in {
+        "Smooth": (None, None),
+        "With a limit on the total": (None, {"total": (None, 12 * FIRMS)}),
+        "Most firms end just at their capacity": (np.random.default_rng(1).uniform(0.5, 30, FIRMS), None),
+    }.items():
+        contenders = (functools.partial(most_revenue, taxes, *arguments) for taxes in (1, FIRMS))
+        (one, many), found = race(*contenders, repeats=REPEATS)
+        row(name, f"{one:.2f}", f"{many / one:.1f}", all(best.success for best in found))
+
+
+def nashopt():
     for contender in (with_gnepfw, with_nashopt):
         contender(CASES["Stackelberg duopoly"])  # imports are not timed
     print("| Problem | gnepfw's goal | nashopt's | gnepfw, s | nashopt's time over ours |\n|---|---|---|---|---|")
@@ -119,4 +149,8 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    sections = {section.__name__: section for section in (choices, nashopt)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=" or ".join(sections))
+    for name in parser.parse_args().sections or sections:
+        sections[name]()
