@@ -14,7 +14,7 @@ from .system import KKTSystem, Linearization
 
 # Of a sparse and of a dense Jacobian: with fewer, a factorization costs little more than the calls of a sparse one.
 _FEWEST_ENTRIES, _FEWEST_IN_ARRAY = 50_000, 500_000
-_DENSE = 50  # variables that a constraint reads
+_DENSE = 50  # variables that a constraint reads, and entries that go with it
 _MOST_LEFT = 0.3  # of the entries: the smaller game is solved about three times
 
 
@@ -73,7 +73,8 @@ def without_dense_inequalities(system: KKTSystem, matrix: Matrix, kept: Mask) ->
     if not held.any():
         return None
     left = _pruned(matrix, held)
-    return (held, left) if left.nnz <= _MOST_LEFT * entries else None
+    # A running sum reads many variables, and yet has few entries.
+    return (held, left) if left.nnz <= min(_MOST_LEFT * entries, entries - _DENSE * held.sum()) else None
 
 
 def _pruned(matrix: Matrix, held: Mask) -> Matrix:

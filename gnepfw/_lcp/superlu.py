@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import spilu, splu
 
 from .._types import Indices, Matrix, Vector
@@ -63,8 +63,16 @@ class OrderedLU:
 
 
 def is_singular_by_pattern(matrix: Matrix) -> bool:
-    """SuperLU can crash the process on such a matrix."""
-    return bool(structural_rank(matrix) < matrix.shape[0])
+    """SuperLU can crash the process on such a matrix.
+
+    Columns are matched to rows by a maximum flow. SciPy's `structural_rank` takes exponential time on a long simulation.
+    """
+    size, matrix = matrix.shape[0], sparse.csc_array(matrix)
+    source, sink, every = 2 * size, 2 * size + 1, np.arange(size)
+    heads = np.r_[matrix.indices + size, np.full(size, sink), every]
+    starts = np.r_[matrix.indptr, matrix.nnz + 1 + every, len(heads), len(heads)]
+    arrays = (np.ones(len(heads), np.intc), heads.astype(np.intc), starts.astype(np.intc))
+    return bool(maximum_flow(sparse.csr_array(arrays, shape=(sink + 1, sink + 1)), source, sink).flow_value < size)
 
 
 def diagonal_lu(matrix: Matrix, ordering: str, *, is_full: bool = False) -> Any:

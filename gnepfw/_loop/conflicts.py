@@ -135,7 +135,11 @@ class _Normals:
         columns = np.r_[: self._n, system.size : matrix.shape[0]]
         scale = sparse.diags_array(np.concatenate([-weights, np.ones(self._helpers)]))
         self._matrix = scale @ matrix[self._n :][:, columns]
-        self._joined = sparse.block_array([[None, self._matrix], [-self._matrix.T, None]], format="csc")
+        # Each helper's row trades places with its adjoint's, so that no pivot on the diagonal is zero.
+        count, total = len(weights), sum(self._matrix.shape)
+        adjoints, helpers = slice(count, count + self._helpers), slice(total - self._helpers, total)
+        rows = np.r_[:count, helpers, adjoints.stop : helpers.start, adjoints]
+        self._joined = sparse.block_array([[None, self._matrix], [-self._matrix.T, None]], format="csr")[rows].tocsc()
         self._factorizer = Factorizer()
 
     def transposed_times(self, errors: Vector) -> Vector:

@@ -89,9 +89,14 @@ class SLCP(Algorithm):
             yield from screened(run, self._first_two_phases)
         # A warm start is worth keeping, and the interior phase would give it up.
         first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True and not run.warm)
-        if run.system.affine and run.is_infeasible():
-            return first  # with linear constraints, no other start can change that
-        for safeguard, own in self._safeguards(run, was_misled=first is DRIFTING):
+        safeguards = self._safeguards(run, was_misled=first is DRIFTING)
+        if run.system.affine:
+            # In a large game, exact steps give up too soon to raise a suspicion that is worth this search.
+            for safeguard, own in itertools.islice(safeguards, int(run.system.linearize(run.start).is_sparse)):
+                yield from safeguard.iterate(own)
+            if run.is_infeasible():
+                return first  # with linear constraints, no other start can change that
+        for safeguard, own in safeguards:
             yield from safeguard.iterate(own)
         return GaveUp(f"{first.reason}, and no safeguard helped", first.subproblem_failed)
 
