@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from gnepfw._lcp.blocks import BlocksFirst
+from gnepfw._lcp.fill import column_counts
 from gnepfw._lcp.hubs import HubsLast
+from gnepfw._lcp.patterns import with_diagonal
+from gnepfw._lcp.superlu import is_singular_by_pattern
 from gnepfw.plugin import LCP
 
 SIZE = 1500
@@ -51,6 +55,13 @@ def dense_squares(random):
     return sparse.block_diag([random.normal(size=(250, 250)) / 30 for _ in range(6)])
 
 
+def portfolios(random):
+    """Fourteen dense blocks, and for each of their hundred places a total."""
+    blocks = sparse.block_diag([random.normal(size=(100, 100)) / 20 for _ in range(14)])
+    totals = sparse.hstack([sparse.eye_array(100)] * 14)
+    return sparse.block_array([[blocks, totals.T], [-totals, None]])
+
+
 def permutation(random):
     return sparse.eye_array(SIZE, format="csr")[random.permutation(SIZE)]
 
@@ -62,7 +73,18 @@ def lcp_of(matrix, random):
 
 @pytest.mark.parametrize(
     "pattern",
-    [scattered, diagonal, arrow, saddle_point, shared_links, dense_block, thin_block, dense_squares, permutation],
+    [
+        scattered,
+        diagonal,
+        arrow,
+        saddle_point,
+        shared_links,
+        dense_block,
+        thin_block,
+        dense_squares,
+        portfolios,
+        permutation,
+    ],
 )
 def test_solves_match_the_dense_ones(pattern):
     random = np.random.default_rng(0)
@@ -75,7 +97,7 @@ def test_solves_match_the_dense_ones(pattern):
             assert not result[~free].any()
 
 
-@pytest.mark.parametrize("pattern", [arrow, saddle_point, dense_block, permutation])
+@pytest.mark.parametrize("pattern", [arrow, saddle_point, dense_block, portfolios, permutation])
 def test_zeros_on_the_diagonal(pattern):
     random = np.random.default_rng(1)
     lcp, expected = lcp_of(pattern(random), random), random.normal(size=SIZE)
@@ -98,6 +120,45 @@ def test_the_long_side_of_a_thin_block_is_not_made_dense():
     lcp.factorize(1.0)
     rest = lcp._factorizer._plans[0]._rest
     assert not isinstance(rest, HubsLast) or len(rest.order) - rest._split <= 40
+
+
+def pattern_of(matrix):
+    return with_diagonal(sparse.csc_array(matrix))
+
+
+def counts_by_elimination(graph, order):
+    full = graph.toarray()[np.ix_(order, order)]
+    for pivot in range(len(order)):
+        later = pivot + np.flatnonzero(full[pivot, pivot:])
+        full[np.ix_(later, later)] = True
+    return np.tril(full).sum(axis=0)
+
+
+@pytest.mark.parametrize(
+    ("size", "density"), [(1, 0), (2, 1), (64, 0), (64, 0.01), (65, 0.03), (200, 0.008), (90, 0.5)]
+)
+def test_fill_is_counted_exactly(size, density):
+    random = np.random.default_rng(size)
+    graph = pattern_of(sparse.random_array((size, size), density=density, rng=random)).undirected(size)
+    order = random.permutation(size)
+    assert (column_counts(graph, order) == counts_by_elimination(graph, order)).all()
+
+
+@pytest.mark.parametrize(("pattern", "blocks"), [(portfolios, 14), (dense_squares, 6)])
+def test_dense_blocks_stay_apart(pattern, blocks):
+    random = np.random.default_rng(0)
+    lcp = lcp_of(pattern(random), random)
+    lcp.factorize(1.0)
+    rest = lcp._factorizer._plans[0]._rest
+    assert isinstance(rest, BlocksFirst)
+    assert len(rest._fronts) == blocks
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_singular_patterns_are_those_that_no_values_make_regular(seed):
+    random = np.random.default_rng(seed)
+    matrix = sparse.random_array((12, 12), density=0.25, rng=random, format="csc")
+    assert is_singular_by_pattern(matrix) == (np.linalg.matrix_rank(matrix.toarray()) < 12)
 
 
 def test_repeated_and_unsorted_entries_add_up():

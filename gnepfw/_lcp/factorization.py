@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from .._types import Indices, Mask, Matrix, Vector
+from .blocks import BlocksFirst, Ordered, dense_blocks
 from .elimination import Elimination
-from .hubs import HubsLast, shared_hubs
-from .patterns import holding, ranks, with_diagonal
+from .hubs import HubsLast, is_dense, shared_hubs
+from .patterns import Pattern, holding, ranks, with_diagonal
 from .superlu import OrderedLU, Solve, fill_reducing_order, is_singular_by_pattern, with_row_pivots
 
 # Callers balance their matrices, so that entries are about 1.
@@ -91,13 +92,7 @@ class _SparsePlan:
         strong = np.ones(size, bool) if bounded is None else bounded | self._is_stored
         self._rounds = rounds = Elimination(pattern, strong)
         left = rounds.order[rounds.done :]
-        self._rest: OrderedLU | HubsLast
-        if (hubs := shared_hubs(pattern, left, rounds.rest)) is None:
-            order = fill_reducing_order(rounds.rest, len(left))
-            self._rest = OrderedLU(rounds.rest.renumbered(ranks(order)), len(left))
-        else:
-            self._rest = HubsLast(rounds.rest, hubs)
-            order = self._rest.order
+        order, self._rest = _planned(rounds.rest, len(left), shared_hubs(pattern, left, rounds.rest))
         del rounds.rest  # as large as the matrix, and no longer needed
         self._left = rounds.done + order
         self._rank = ranks(rounds.order)
@@ -143,7 +138,7 @@ class _SparsePlan:
 
     def _with_diagonal_pivots(self, values: Vector) -> Solve | None:
         factors = self._rounds.apply(values)
-        solve_rest = self._rest(values) if len(self._left) else lambda right, transposed=False: right
+        solve_rest = self._rest(values)
         if solve_rest is None:
             return None
 
@@ -155,6 +150,19 @@ class _SparsePlan:
             return vector.take(self._rank)
 
         return solve
+
+
+def _planned(pattern: Pattern, size: int, hubs: Mask | None = None) -> Ordered:
+    if not size:
+        return Ordered(np.zeros(0, np.intp), lambda values: lambda right, transposed=False: right)
+    if hubs is not None or is_dense(pattern, size):
+        last = HubsLast(pattern, np.ones(size, bool) if hubs is None else hubs)
+        return Ordered(last.order, last)
+    order = fill_reducing_order(pattern, size)
+    if blocks := dense_blocks(pattern, order):
+        first = BlocksFirst(pattern, blocks, _planned)
+        return Ordered(first.order, first)
+    return Ordered(order, OrderedLU(pattern.renumbered(ranks(order)), size))
 
 
 def _same(one: Indices, other: Indices) -> bool:

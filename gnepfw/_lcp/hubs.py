@@ -24,10 +24,14 @@ _SHARED = 3  # parts that touch a typical pair of hubs, so that no order can kee
 _AT_ONCE = 8_000_000  # entries of the dense columns that are solved for together
 
 
+def is_dense(pattern: Pattern, size: int) -> bool:
+    return size <= _SMALL or len(pattern.rows) > _HALF_FULL * size**2
+
+
 def shared_hubs(original: Pattern, left: Indices, rest: Pattern) -> Mask | None:
     """Which of the unknowns that are `left` of the original ones belong in a dense block, if any do."""
     count, size = len(left), int(original.columns[-1]) + 1
-    if count <= _SMALL or len(rest.rows) > _HALF_FULL * count**2:
+    if is_dense(rest, count):
         return np.ones(count, bool)
     hubs = _hubs(original, size)[left]
     if not _FEWEST <= hubs.sum() <= _MOST:
@@ -145,8 +149,8 @@ def _links(factor: Any, inverses: Vector) -> Any:
 
 def _by_levels(pattern: Pattern, order: Indices) -> Indices:
     """An order with the same fill, in which unknowns that do not wait for each other stand together."""
-    size, (rows, columns, _) = len(order), pattern.renumbered(ranks(order))
-    both = _marks(np.r_[rows, columns], np.r_[columns, rows], size)
+    size = len(order)
+    both = pattern.renumbered(ranks(order)).undirected(size)
     factor = diagonal_lu(sparse.csc_array(size * sparse.eye_array(size) - 0.5 * both), "NATURAL").L
     levels = np.zeros(size, np.intp)
     for column, later in enumerate(np.split(factor.indices, factor.indptr[1:-1])):

@@ -43,6 +43,11 @@ class Pattern(NamedTuple):
         """The entries of each row, and of each column."""
         return np.bincount(self.rows, minlength=size), np.bincount(self.columns, minlength=size)
 
+    def undirected(self, size: int) -> Any:
+        """A symmetric CSR matrix that is true at these entries and their mirror images."""
+        marks = sparse.csr_array((np.ones(len(self.rows), bool), (self.rows, self.columns)), shape=(size, size))
+        return marks + marks.T
+
     def compressed(self, rows: range, columns: range, *, by_rows: bool) -> Any:
         """A CSR or CSC block that holds all these entries, with their slots in place of values."""
         major, minor = (self.rows - rows.start, self.columns - columns.start)[:: 1 if by_rows else -1]

@@ -65,7 +65,7 @@ class OrderedLU:
 def is_singular_by_pattern(matrix: Matrix) -> bool:
     """SuperLU can crash the process on such a matrix.
 
-    Columns are matched to rows by a maximum flow. SciPy's `structural_rank` takes exponential time on a long simulation.
+    Columns are matched to rows by a maximum flow. SciPy's `structural_rank` can take exponential time.
     """
     size, matrix = matrix.shape[0], sparse.csc_array(matrix)
     source, sink, every = 2 * size, 2 * size + 1, np.arange(size)
