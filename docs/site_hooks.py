@@ -23,6 +23,7 @@ RESULTS = (
 # Of these classes, which the core also uses for itself, only the members named here are public.
 MEMBERS = {
     "KKTSystem": ["point", "clip", "jacobian", "linearize", "errors"],
+    "Relaxation": ["of", "in_whole"],
     "Model": ["pricing", "scope", "costs", "rows", "block_of", "at"],
     "SLCP": [],
     "SumBy": ["__call__", "spread"],

@@ -90,3 +90,42 @@ def test_far_too_many_multipliers_are_refused_with_the_remedy():
 def test_dense_solver_refuses_a_large_game_at_once():
     with pytest.raises(gf.GnepError, match=r"'lemke'.*'ipm'"):
         gf.init(gf.library.get("cournot", 200_000), gf.SLCP(lcp="lemke"))
+
+
+def test_portfolios_with_dense_risk_and_a_shared_market_impact():
+    random, accounts, assets = np.random.default_rng(3), 12, 110
+    loadings = random.normal(0, 0.05, (assets, 5))
+    risk = loadings @ loadings.T + np.diag(random.uniform(0.01, 0.09, assets))
+    mean, wealth = random.normal(0.06, 0.03, assets), random.uniform(10, 500, accounts)
+
+    def utility(x):
+        held = x["held"]
+        return held @ mean - 2 / wealth * ((held @ risk) * held).sum(1) - 5e-4 * held @ held.sum(0)
+
+    game = gf.Game()
+    game.add_players("held", accounts, assets, lower=0, maximize=utility)
+    game.add_constraint("budget", lambda x: x["held"].sum(1), equal=wealth, each="held")
+    held = gf.solve(game)["held"]
+    marginal = mean - 4 / wealth[:, None] * (held @ risk) - 5e-4 * (held + held.sum(0))
+    assert held.sum(1) == pytest.approx(wealth)
+    assert np.minimum(held, marginal.max(1, keepdims=True) - marginal) == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(0.6, "solved"), (0.01, "infeasible")])
+def test_a_long_simulation_with_limits_on_its_states(limit, status):
+    """After one step, the first state is at least 0.9 - 0.4."""
+    steps, targets = 80, np.array([[2.0], [-1.0]])
+
+    def states(x):
+        state, path = np.ones(2), []
+        for push in x["u"].T:
+            path.append(state := np.array([[0.8, 0.1], [-0.1, 0.8]]) @ state + 0.4 * push)
+        return np.stack(path, axis=1)
+
+    game = gf.Game()
+    game.define("state", states)
+    game.add_players("u", 2, steps, -1, 1, minimize=lambda x: ((x["state"] - targets) ** 2 + x["u"] ** 2).sum(1))
+    game.add_constraint("box", lambda x: x["state"], -limit, limit)
+    solution = gf.solve(game, variational=True)
+    assert solution.status == gf.Status(status)
+    assert not solution.success or kkt_error(from_problem(game), solution.x) < 1e-5
