@@ -88,7 +88,7 @@ class Path:
 
     def forces(self, values: Vector) -> Vector:
         """What a value for each bound adds up to in each condition."""
-        return np.bincount(self._at, self._sign * values, self._system.size).astype(float)
+        return np.bincount(self._at, self._sign * values, self._system.size).astype(float, copy=False)
 
     def errors(self, iterate: Iterate) -> Vector:
         return (iterate.point.value * self.rows - self.forces(iterate.duals)) * self.movable

@@ -101,12 +101,14 @@ class Strider:
         saddles. Late on the path it would only slow the finish.
         """
         system, path, n = self._system, self._path, self._system.variables
+        if ((curvatures := self._curvatures(model, direction)) >= 0).all():
+            return True
         stiffness = (path.barrier(iterate) + diagonal) * path.columns / path.rows * direction.step[: system.size] ** 2
         added, count = np.bincount(system.model.owner, stiffness[:n]), system.model.player_count
         if is_late:
             by_holder = np.bincount(system.pricing.holder, stiffness[n:], count)
             added = added + by_holder[:count] + by_holder[count:].sum()
-        return bool((self._curvatures(model, direction) + added >= -_ROUNDING * added).all())
+        return bool((curvatures + added >= -_ROUNDING * added).all())
 
     def _is_at_fold(self, model: _Model, direction: Direction) -> bool:
         """A blocked step, along which the game is not monotone. The path of a monotone game has no folds."""
@@ -117,14 +119,18 @@ class Strider:
         """The linearization must roughly hold: it may miss no more than the step sets out to mend."""
         system, path = self._system, self._path
         withheld = (self._weight + self._drag) * np.abs(direction.step[: system.variables])
+        lengths = (path.length(iterate, direction) * 0.5 ** np.arange(_HALVINGS)).tolist()
+        if system.affine:
+            trials = ((path.moved(iterate, direction, length), length) for length in lengths)
+            return next((Stride(*found, withheld.max()) for found in trials if found[0].point.finite), None)
         tolerated = recent_error + np.linalg.norm(path.forces(iterate.duals)) + np.linalg.norm(withheld)
         predicted = (model.lcp.M @ direction.step)[: system.size]
-        for length in (path.length(iterate, direction) * 0.5 ** np.arange(_HALVINGS)).tolist():
+        for length in lengths:
             trial = path.moved(iterate, direction, length)
             missed = ((trial.point.value - iterate.point.value) * path.rows / length - predicted) * path.movable
             # A model without prices is not meant to predict the slopes.
             excused = missed[: 0 if model.has_prices else system.variables]
-            holds = system.affine or np.linalg.norm(missed[len(excused) :]) <= tolerated + _ROUNDING / length
+            holds = np.linalg.norm(missed[len(excused) :]) <= tolerated + _ROUNDING / length
             if trial.point.finite and holds:
                 return Stride(trial, length, max(withheld.max(), _WITHOUT_PRICES * np.abs(excused).max(initial=0)))
         return None

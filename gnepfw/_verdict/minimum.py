@@ -65,6 +65,8 @@ def check_minimum(
             break
         if found := examiner.examine(player):
             objections[player] = found
+            if len(ranked) == 2 and found.move is not None:
+                break  # of two rivals, one who gives way usually settles the other, and there is an escape for each
     if objections:
         # All who can gain move at once, or a crowd at a saddle would need an escape for each of them.
         moves = [objection.move for objection in objections.values() if objection.move is not None]
@@ -118,15 +120,13 @@ class _Examiner:
         if is_quadratic and not numb.any():
             return None
         lines = [*(self._line(player, axis) for axis in self._axes(numb)), weakest]
-        for line in lines:
-            for better in (*line.better_points(), *line.best_near_origin(numb)):
-                problem.offer(better.x[own])
-            if problem.counts(self._tol):
-                return self._move_to_best(problem)
+        # A player whose cost curves downwards most likely gains that way, so its other lines can wait.
+        if self._gains_along(problem, [weakest] if is_bent else lines, numb & ~is_bent):
+            return self._move_to_best(problem)
         # A large player that curves upwards everywhere along its flat directions is spared the search.
         if is_bent or (len(problem.here) <= SMALL and not is_quadratic):
             examined = self._search(problem, direction[own])
-            if problem.counts(self._tol):
+            if problem.counts(self._tol) or (is_bent and numb.any() and self._gains_along(problem, lines, numb)):
                 return self._move_to_best(problem)
             if not examined and (length := weakest.falling_length()):
                 return _Objection(weakest.move_by(length))  # no search has shown that the constraints forbid it
@@ -140,6 +140,14 @@ class _Examiner:
             if is_lost and line.tail_end(even_if_blocked=True) is None:
                 return _Objection(None, on_plateau=True)
         return None
+
+    def _gains_along(self, problem: OwnProblem, lines: list[Line], numb: Mask) -> bool:
+        for line in lines:
+            for better in (*line.better_points(), *line.best_near_origin(numb)):
+                problem.offer(better.x[problem.own])
+            if problem.counts(self._tol):
+                return True
+        return False
 
     def _search(self, problem: OwnProblem, direction: Vector) -> bool:
         responder = Responder(problem, self._system, self._checkpoint)
