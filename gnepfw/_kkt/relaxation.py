@@ -65,13 +65,14 @@ def without_dense_inequalities(system: KKTSystem, matrix: Matrix, kept: Mask) ->
     n, loose = system.variables, ~(kept | system.pricing.equality)
     if not loose.any() or matrix.size < (_FEWEST_IN_ARRAY if isinstance(matrix, np.ndarray) else _FEWEST_ENTRIES):
         return None
-    if isinstance(matrix, np.ndarray):
-        widths, entries = np.count_nonzero(matrix[n:, :n], axis=1), int(np.count_nonzero(matrix))
-    else:
-        widths, entries = terms(_pattern(matrix), system.is_variable)[n:], matrix.nnz
+    is_array = isinstance(matrix, np.ndarray)
+    widths = np.count_nonzero(matrix[n:, :n], axis=1) if is_array else terms(_pattern(matrix), system.is_variable)[n:]
     held = np.r_[np.zeros(n, bool), loose & (widths >= _DENSE)]
     if not held.any():
         return None
+    entries = int(np.count_nonzero(matrix != 0)) if is_array else matrix.nnz
+    if is_array and 2 * widths[held[n:]].sum() < (1 - _MOST_LEFT) * entries:
+        return None  # without helpers the count is known beforehand, which spares a copy
     left = _pruned(matrix, held)
     # A running sum reads many variables, and yet has few entries.
     return (held, left) if left.nnz <= min(_MOST_LEFT * entries, entries - _DENSE * held.sum()) else None
