@@ -71,8 +71,8 @@ def without_dense_inequalities(system: KKTSystem, matrix: Matrix, kept: Mask) ->
     if not held.any():
         return None
     entries = int(np.count_nonzero(matrix != 0)) if is_array else matrix.nnz
-    if is_array and 2 * widths[held[n:]].sum() < (1 - _MOST_LEFT) * entries:
-        return None  # without helpers the count is known beforehand, which spares a copy
+    if 2 * widths[held[n:]].sum() < (1 - _MOST_LEFT) * entries:
+        return None  # their rows and columns are too few to be worth a copy of the rest
     left = _pruned(matrix, held)
     # A running sum reads many variables, and yet has few entries.
     return (held, left) if left.nnz <= min(_MOST_LEFT * entries, entries - _DENSE * held.sum()) else None

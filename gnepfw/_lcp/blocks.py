@@ -21,6 +21,8 @@ from .superlu import Solve
 
 _BLOCK = 24  # unknowns with nearly the same neighbours, and their degree: a smaller block causes little fill
 _ALIKE = 3  # times the mean degree in a block: an unknown with more only happens to touch it
+_OBLONG = 16  # a block's long side over its short one, beyond which the short one is better left for last
+_LEAST_SHARE = 0.25  # of the entries, in blocks: with fewer, counting the fill costs more than it is likely to save
 _MOST_FILL = 4  # times the entries, that the blocks may leave among their neighbours
 # In SuperLU's multiplications: the cost of one by LAPACK, and of the calls for one block and its solves.
 _BY_LAPACK, _CALLS = 0.2, 5e5
@@ -43,7 +45,7 @@ class Blocks(NamedTuple):
 def dense_blocks(pattern: Pattern, order: Indices) -> Blocks | None:
     """None unless they would save work against the sparse `order`."""
     size = len(order)
-    if np.count_nonzero(np.maximum(*pattern.degrees(size)) >= _BLOCK) < _BLOCK:
+    if not _may_have_blocks(pattern, size):
         return None
     graph = pattern.undirected(size)
     degree = np.diff(graph.indptr)
@@ -66,6 +68,16 @@ def dense_blocks(pattern: Pattern, order: Indices) -> Blocks | None:
     of = np.full(size, count)
     of[is_inside] = block
     return Blocks(of, neighbours) if work < _work(graph, order) else None
+
+
+def _may_have_blocks(pattern: Pattern, size: int) -> bool:
+    """Whether many entries join two wide unknowns, of which neither is a total over far more."""
+    degree = np.maximum(*pattern.degrees(size)).astype(np.intc)
+    if np.count_nonzero(degree >= _BLOCK) < _BLOCK:
+        return False
+    of_row, of_column = degree[pattern.rows], degree[pattern.columns]
+    in_block = np.minimum(of_row, of_column) >= np.maximum(np.maximum(of_row, of_column) // _OBLONG, _BLOCK)
+    return bool(in_block.mean() >= _LEAST_SHARE)
 
 
 def _work(graph: Any, order: Indices) -> float:
