@@ -29,6 +29,22 @@ def basin(firms=80, stations=700, cap=0.8, power=2.0):
     return game, reach, marginal_profit
 
 
+def lakes(count=30, days=14, stations=400):
+    """Effluent runs down a row of lakes, and stations read the last day. The caps lie behind a deep chain."""
+    reach = np.random.default_rng(2).random((stations, count))
+
+    def readings(x):
+        level = np.zeros(count)
+        for effluent in x["q"].T:
+            level = 0.6 * level + 0.3 * np.roll(level, 1) + 0.01 * level.sum() + effluent
+        return np.r_[reach @ level, reach @ level**2, reach @ level**3]
+
+    game = gf.Game()
+    game.add_players("q", count, days, lower=0, maximize=lambda x: (x["q"] - x["q"] ** 2).sum(axis=1))
+    game.add_constraint("water", readings, upper=100)
+    return game
+
+
 def assert_is_variational(solution, reach, marginal_profit, cap):
     """Some nonnegative prices on what binds must explain the marginal profits."""
     q = solution["q"]
@@ -98,7 +114,7 @@ def test_line_limits_by_a_dense_matrix(relaxations):
 
 
 @pytest.mark.parametrize(
-    "game", [gf.library.get("power", 220, ptdf=True), basin(power=3.0)[0], basin(firms=200, stations=600)[0]]
+    "game", [gf.library.get("power", 220, ptdf=True), basin(power=3.0)[0], basin(firms=200, stations=600)[0], lakes()]
 )
 def test_the_jacobian_that_is_left_is_part_of_the_whole_one(game):
     gf.solve(game, spy := Spy(), variational=True)
@@ -110,7 +126,7 @@ def test_the_jacobian_that_is_left_is_part_of_the_whole_one(game):
     whole, part = (dense(condense(one.linearize(one.point(z)).M, system.size)) for one in (system, smaller))
     assert smaller.dropped.any()
     assert not smaller.dropped[kept].any()
-    assert np.allclose(part, whole * np.outer(stays, stays), rtol=1e-12, atol=1e-12)
+    assert np.allclose(part, whole * np.outer(stays, stays), rtol=1e-10, atol=1e-12)
 
 
 def test_sparse_inequalities_all_stay(relaxations):

@@ -62,10 +62,9 @@ class Relaxation(KKTSystem):
 
 def without_dense_inequalities(system: KKTSystem, matrix: Matrix, kept: Mask) -> tuple[Mask, Matrix] | None:
     """Which unknowns go, and the Jacobian that is left. None unless most of its entries go with them."""
-    n, loose = system.variables, ~(kept | system.pricing.equality)
-    if not loose.any() or matrix.size < (_FEWEST_IN_ARRAY if isinstance(matrix, np.ndarray) else _FEWEST_ENTRIES):
+    n, loose, is_array = system.variables, ~(kept | system.pricing.equality), isinstance(matrix, np.ndarray)
+    if not loose.any() or matrix.size < (_FEWEST_IN_ARRAY if is_array else _FEWEST_ENTRIES):
         return None
-    is_array = isinstance(matrix, np.ndarray)
     widths = np.count_nonzero(matrix[n:, :n], axis=1) if is_array else terms(_pattern(matrix), system.is_variable)[n:]
     held = np.r_[np.zeros(n, bool), loose & (widths >= _DENSE)]
     if not held.any():

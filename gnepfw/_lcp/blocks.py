@@ -100,13 +100,9 @@ class BlocksFirst:
     def __init__(self, pattern: Pattern, blocks: Blocks, plan: Callable[[Pattern, int], Ordered]) -> None:
         (count, left), order = blocks.neighbours.shape, blocks.of.argsort(kind="stable")
         self._split = split = len(order) - left
-        block, pattern = (
-            np.minimum(blocks.of[pattern.rows], blocks.of[pattern.columns]),
-            pattern.renumbered(ranks(order)),
-        )
-        besides = [
-            np.sort(row).astype(np.intp) for row in np.split(blocks.neighbours.indices, blocks.neighbours.indptr[1:-1])
-        ]
+        block = np.minimum(blocks.of[pattern.rows], blocks.of[pattern.columns])  # of each entry
+        pattern = pattern.renumbered(ranks(order))
+        besides = np.split(blocks.neighbours.indices.astype(np.intp), blocks.neighbours.indptr[1:-1])
         outer = pattern.where(block == count)
         outer = outer._replace(rows=outer.rows - split, columns=outer.columns - split)
         reached = [outer.keys(left), *((beside[:, None] + left * beside).ravel() for beside in besides)]
