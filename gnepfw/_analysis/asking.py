@@ -46,6 +46,8 @@ class Poll:
         self._model, self._x, self._leeway, self._tol, self._checkpoint = model, x, leeway, tol, checkpoint
         self._system = system if system and _agrees_with_numpy(system, x.clip(model.lower, model.upper)) else None
         self._parameters = model.parameters if system is None else system.parameters
+        self._divisors = None if system is None else system.divisors
+        self.has_met_pole = False
         self.convex = ~model.optimizes
         if self._system is not None and self._system.affine:
             self._point = unpriced_point(self._system, x.clip(model.lower, model.upper))
@@ -97,7 +99,7 @@ class Poll:
     def _ask(self, player: int, proposal: Vector | None, starts: int, random: np.random.Generator) -> None:
         model, name = self._model, self._model.player_name(player)
         self._checkpoint()
-        problem = OwnProblem(model, self._parameters, self._x, player, self._leeway)
+        problem = OwnProblem(model, self._parameters, self._x, player, self._leeway, divisors=self._divisors)
         try:
             if proposal is not None and problem.offer(proposal) < np.inf:
                 return
@@ -117,6 +119,7 @@ class Poll:
 
     def _record(self, name: str, problem: OwnProblem) -> None:
         gain = problem.cost - problem.best_cost
+        self.has_met_pole |= problem.has_met_pole
         self.gains[name] = np.nan if problem.best is None else max(gain, 0.0)
         if problem.counts(self._tol, roughly=True):
             self.moves[name] = _as_stated(self._model, problem)

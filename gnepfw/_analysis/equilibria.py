@@ -11,6 +11,7 @@ from .._errors import GnepError, quietly
 from .._inputs import as_count
 from .._kkt.system import KKTSystem
 from .._kkt.units import natural_units
+from .._loop.walls import Walls
 from .._model.problem import Problem
 from .._run.solution import Solution
 from .._run.solver import Solver, check_options, init
@@ -53,7 +54,7 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
         if not point.finite:
             raise GnepError(first.message)
         sizes = natural_units(system.fresh(system.parameters), point).columns[: system.size]
-        found = _Collection(sizes[: system.variables])
+        found = _Collection(sizes[: system.variables], Walls(system, point.x))
         found.offer(first)
         for solution in _by_weights(game, solver, options, weights, sizes, random):
             found.offer(solution)
@@ -63,14 +64,15 @@ def equilibria(game: Problem, seed: int = 0, *, starts: int = 200, weights: int 
 
 
 class _Collection:
-    def __init__(self, sizes: Vector) -> None:
+    def __init__(self, sizes: Vector, walls: Walls) -> None:
         self.solutions: list[Solution] = []
-        self._sizes = sizes
+        self._sizes, self._walls = sizes, walls
         self._seen: list[Vector] = []
         self._from_continua = 0
 
     def offer(self, solution: Solution) -> None:
-        if not solution.success:
+        # A random start may lie beyond a pole. Where the formula has changed its sign, the game has ended.
+        if not solution.success or ((pole := self._walls.before(solution.x)) and pole.flips):
             return
         scale = np.minimum(self._sizes, 1 + np.abs(solution.x)) + np.abs(solution.x)
         distance = min((np.abs((solution.x - x) / scale).max() for x in self._seen), default=np.inf)

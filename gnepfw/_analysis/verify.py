@@ -13,6 +13,7 @@ from .._clock import Clock
 from .._errors import GnepError, listing, quietly
 from .._inputs import as_count, as_positive
 from .._kkt.system import KKTSystem
+from .._loop.walls import Walls
 from .._model.model import Model, irregular
 from .._model.problem import Problem
 from .._model.samples import scattered
@@ -106,12 +107,15 @@ def verify(
             raise GnepError(f"x gives no value for {'player ' * (missing[0] in model.optimizers)}{listing(missing)}")
         point = model.joint_vector(given)
         violations, leeway = _violations(model, model.parameters, point, tol)
+        system = _derivatives(game, model)
+        start = model.declared_start.clip(model.lower, model.upper)
+        caveat = Walls(system, start).caveat(point.clip(model.lower, model.upper)) if system else ""
         with progress_bar("verify", int(model.optimizes.sum()), progress) as advance:
-            poll = Poll(model, _derivatives(game, model), point, leeway, tol, clock.check)
+            poll = Poll(model, system, point, leeway, tol, clock.check)
             poll.ask_all(starts, seed, f"the time limit of {seconds or 0:g} s was reached", advance)
     passed = not (violations or poll.moves or poll.undecided)
     is_global = passed and bool(poll.convex.all())
-    message = _message(violations, poll, is_global)
+    message = _message(violations, poll, is_global) + f" But {caveat}." * bool(passed and caveat)
     return Verification(
         passed, not violations, is_global, violations, poll.gains, poll.moves, list(poll.undecided), message
     )
@@ -152,6 +156,8 @@ def _message(violations: dict[str, float], poll: Poll, is_global: bool) -> str:
     return (
         "An equilibrium: no player could gain from any start tried. The verdict is only local, "
         "unless you know each player's problem to be convex."
+        + " Moves beyond a pole of its objective or constraints do not count."
+        * poll.has_met_pole
     )
 
 

@@ -126,6 +126,9 @@ class Landscape:
                 self.obstacle = NO_EQUILIBRIUM if is_certain else "the solve fails"
                 self._clock.check()
                 return None
+            if solution._built.system.has_crossed:
+                self.obstacle = "the only equilibrium found lies beyond a pole"
+                return None
             found.append(solution)
         self._last = found
         if (outcome := _defined(Outcome(self, choices, found))) is None:

@@ -18,6 +18,7 @@ from .._model.model import Model
 from .._types import Matrix, Vector
 from .bordered import best_form, condense, pad
 from .point import Point
+from .poles import Side
 
 _STEEP = 1e6  # stands in for an infinite slope on a bound: it holds the variable there, and drowns no other digits
 _JUST_INSIDE = 1e-9  # below the default tolerance, so the curvature is that of a point which passes for the bound
@@ -48,6 +49,8 @@ class KKTSystem:
     """
 
     latest: Linearization | None  # the last Jacobian taken
+    side: Side | None  # while it is set, the model is undefined elsewhere
+    has_crossed: bool  # the solve has ended up beyond a pole
 
     def __init__(self, model: Model, derivatives: Derivatives, differentiator_name: str = "") -> None:
         self.differentiator_name = differentiator_name
@@ -77,6 +80,8 @@ class KKTSystem:
         Args:
             z: the joint vector followed by the multipliers.
         """
+        if self.side is not None and not self.side.has(z[: self.variables]):
+            return self.undefined_at(z)
         began = perf_counter()
         try:
             value, costs = self.derivatives.evaluate(z, self.parameters)
@@ -96,6 +101,17 @@ class KKTSystem:
             pressed = np.isinf(value) & (z == np.where(value > 0, self.lower, self.upper)) & (self.is_decision > 0)
             point = Point(self, z, np.where(pressed, _STEEP * np.sign(value), value), costs)
         return point
+
+    def undefined_at(self, z: Vector) -> Point:
+        return Point(self, z, np.full(self.size, np.nan), np.full(self.model.player_count, np.nan))
+
+    def divisors(self, x: Vector, parameters: Vector | None = None) -> Vector:
+        try:
+            return np.asarray(self.derivatives.divisors(x, self.parameters if parameters is None else parameters))
+        except (GnepError, MemoryError):
+            raise
+        except Exception as error:
+            raise _differentiator_failed(error) from error
 
     def moved(self, point: Point, move: Vector) -> Point:
         """Evaluate with the decisions moved, within their bounds, and the multipliers kept."""
@@ -192,7 +208,7 @@ class KKTSystem:
 
     def _reset(self, parameters: Vector) -> None:
         self.parameters = parameters
-        self.latest = None
+        self.latest, self.side, self.has_crossed = None, None, False
         self.gradient_evaluations = self.hessian_evaluations = 0
         self.derivative_time = 0.0
 

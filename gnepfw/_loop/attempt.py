@@ -29,6 +29,7 @@ from .._verdict.prices import runaway_price
 from .conflicts import Conflict, find_conflict
 from .explain import Evidence, Failure, explain_failure, explain_undefined, worst_condition
 from .record import Origin
+from .walls import Walls
 
 _KEEP_X_UP_TO = 10_000  # variables, so that a long history stays within 80 MB
 _MOST_ESCAPES = 8  # enough for both sides of a saddle and several random starts; later ones repeat them
@@ -70,6 +71,7 @@ class Attempt:
         self.z = z  # the last iterate
         self._best: Point | None = None
         self._reach = 0.0
+        self._walls: Walls | None = None
 
     def advance(self) -> None:
         """Do one iteration, unless the start already passes."""
@@ -112,6 +114,7 @@ class Attempt:
         self._last = self._best = self._start = self._farthest = _first_point(self.system, self.z)
         self._judge = Judge(self.system, self._start, self._setup.tol)
         if self._start.finite:
+            self._walls = Walls(self.system, self._start.x) if len(self.system.divisors(self._start.x)) else None
             self._record(Step(self._start, 0.0, "start"))
         else:
             self._stop(Status.UNDEFINED, explain_undefined(self.system, self._start))
@@ -128,7 +131,7 @@ class Attempt:
         self.clock.check()
         try:
             if self._steps is None:
-                self._steps = iter(self._setup.algorithm.iterate(self._run(self._start, self._warm)))
+                self._steps = self._first_steps() if self._walls is None else self._walls.around(self._first_steps)
             step = next(self._steps)
             if not isinstance(step, Step) or getattr(step.point, "_system", None) is not self.system:
                 raise TypeError("an algorithm must yield Step(system.point(z))")
@@ -147,6 +150,9 @@ class Attempt:
             if not step.point.finite:
                 raise PluginError("the algorithm stepped to a point where the model is NaN or infinite")
             self._record(step)
+
+    def _first_steps(self) -> Iterator[Step]:
+        return iter(self._setup.algorithm.iterate(self._run(self._start, self._warm)))
 
     def _record(self, step: Step) -> None:
         point = self._last = step.point
@@ -191,7 +197,9 @@ class Attempt:
             self._escape(point, finding)
         else:
             self._certified, self._guarantee = (origin, self._judge.residual(point)), finding.guarantee
-            self._stop(Status.SOLVED, self._success_message(point, finding.note))
+            caveat = self._walls.caveat(point.x) if self._walls else ""
+            system.has_crossed = bool(caveat)
+            self._stop(Status.SOLVED, self._success_message(point, finding.note, caveat))
 
     def _escape(self, point: Point, finding: Finding) -> None:
         name = self.system.model.player_name(finding.player)
@@ -222,11 +230,11 @@ class Attempt:
         if self._steps is None or len(self._refusals) > _MOST_ESCAPES:
             self._give_up(*failure)
 
-    def _success_message(self, point: Point, note: str) -> str:
+    def _success_message(self, point: Point, *notes: str) -> str:
         message = f"the KKT conditions hold to {self._setup.tol:g}"
         if point.residual > self._setup.tol:
             message += f", apart from rounding error of up to {point.residual:.1e} in very large terms"
-        return f"{message}; {note}" if note else message
+        return "; ".join([message, *filter(None, notes)])
 
     def _give_up(self, status: Status, message: str, *, investigate: bool = True) -> None:
         best = self._best or self._start
@@ -248,6 +256,7 @@ class Attempt:
 
     def _stop(self, status: Status, message: str) -> None:
         self.status, self._message, self._steps = status, message, None
+        self._walls = self.system.side = None
         self.system.latest = None  # a solution keeps the system alive, and need not keep a Jacobian
 
     def _run(self, start: Point, warm: bool) -> Run:
@@ -280,4 +289,4 @@ def _afresh(system: KKTSystem, z: Vector) -> Point:
     try:
         return system.point(system.clip(z))
     except PluginError:
-        return Point(system, z, np.full(system.size, np.nan), np.full(system.model.player_count, np.nan))
+        return system.undefined_at(z)

@@ -48,6 +48,15 @@ class Derivatives(ABC):
             parameters: the flat parameters.
         """
 
+    def divisors(self, x: Vector, parameters: Vector) -> Vector:
+        """Whatever the model divides by, always in one order; none by default. Their signs show where its poles lie.
+
+        Args:
+            x: the joint vector.
+            parameters: the flat parameters.
+        """
+        return x[:0]
+
     def forward(self, z: Vector, parameters: Vector, dz: Vector, dparameters: Vector) -> tuple[Vector, Vector]:
         """The directional derivative of both results of `evaluate`; central differences by default.
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Vector
+from .blocks import outputs_size
 from .model import Model
 from .naming import text_of
 from .scope import FunctionError
@@ -46,20 +47,22 @@ def changed_data(mine: Mapping[str, str], theirs: Mapping[str, str]) -> str | No
     return next((what for what in {**mine, **theirs} if mine.get(what) != theirs.get(what)), None)
 
 
+def all_values(model: Model, x: Vector, parameters: Vector) -> Vector:
+    """All costs, rows, conditions and moving limits."""
+    scope, others = model.scope(x, parameters), [*model.conditions.values(), *model.limits.outputs]
+    try:
+        return np.concatenate([model.costs(scope), model.rows(scope), model.outputs(scope, others)])
+    except FunctionError:  # the solve never came here, so the function need not work here
+        return np.full(model.player_count + len(model.row_lower) + outputs_size(others), np.nan)
+
+
 def values_around(model: Model, x: Vector, parameters: Vector) -> Vector:
-    """All costs, rows, conditions and moving limits, at x and at fixed places around it; NaN where undefined."""
-    model, others = model.at(parameters), [*model.conditions.values(), *model.limits.outputs]
-    count = model.player_count + len(model.row_lower) + sum(math.prod(output.shape) for output in others)
-    values = np.full((len(_REACHES), count), np.nan)
-    turns = np.sin(np.arange(1.0, model.size + 1) ** 2)
+    """`all_values` at x and at fixed places around it; NaN where undefined."""
+    model, turns = model.at(parameters), np.sin(np.arange(1.0, model.size + 1) ** 2)
     with np.errstate(all="ignore"):
         direction = np.minimum(1 + np.abs(x), model.upper - model.lower) * (turns + np.sign(turns)) / 2
-        for row, point in zip(values, (x + np.outer(_REACHES, direction)).clip(model.lower, model.upper), strict=True):
-            scope = model.scope(point, parameters)
-            try:
-                row[:] = np.concatenate([model.costs(scope), model.rows(scope), model.outputs(scope, others)])
-            except FunctionError:  # the solve never came here, so the function need not work here
-                continue
+        points = (x + np.outer(_REACHES, direction)).clip(model.lower, model.upper)
+        values = np.array([all_values(model, point, parameters) for point in points])
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -71,13 +74,15 @@ def changed_function(model: Model, x: Vector, parameters: Vector, claimed: Any) 
     # Each point answers for its own spread, or a steep rise far off would hide a change close by.
     allowed = _OF_VALUE * np.abs(mine) + _OF_SPREAD * np.fmax(np.fmax(spread, np.fmax(spread[1], spread[2])), 0)
     differs = ((np.abs(mine - theirs) > allowed) | (np.isnan(mine) != np.isnan(theirs))).any(axis=0)
-    if not differs.any():
-        return None
-    first = int(differs.argmax())
+    return function_label(model, int(differs.argmax())) if differs.any() else None
+
+
+def function_label(model: Model, entry: int) -> str:
+    """Of the function behind an entry of `all_values`."""
     counts = [(block.label, block.player.count) for block in model.players.values()]
     counts += [(block.label, math.prod(block.shape)) for block in model.constraints.values()]
     counts += [(item.label, math.prod(item.shape)) for item in (*model.conditions.values(), *model.limits.outputs)]
-    return counts[int(np.cumsum([count for _, count in counts]).searchsorted(first, "right"))][0]
+    return counts[int(np.cumsum([count for _, count in counts]).searchsorted(entry, "right"))][0]
 
 
 def digest(data: Any) -> str:

@@ -100,6 +100,9 @@ class _WithConditions(Derivatives):
             (matrix.data[picked.data - 1], picked.indices.copy(), picked.indptr.copy()), picked.shape
         )
 
+    def divisors(self, x: Vector, parameters: Vector) -> Vector:
+        return self._inner.divisors(x, parameters)
+
     def forward(self, z: Vector, parameters: Vector, dz: Vector, dparameters: Vector) -> tuple[Vector, Vector]:
         value, costs = self._inner.forward(self._padded(z), parameters, self._padded(dz), dparameters)
         return value[self._rows], costs

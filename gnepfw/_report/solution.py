@@ -25,10 +25,11 @@ def report(solution: Record) -> Report:
     count = solution.stats.iterations
     headline = f"{solution.name}: {solution.status} after {count} iteration{'s' * (count != 1)}"
     has_no_players = solution.success and not solution.objectives
+    is_plain = solution.guarantee in ("global", "local") and ";" not in solution.message  # which would begin a caveat
     return Report(
         f"{headline}, residual {solution.residual:.1e}",
         "Every condition holds." if has_no_players else _GUARANTEES.get(solution.guarantee, ""),
-        "" if solution.guarantee in ("global", "local") else f"{solution.message[:1].upper()}{solution.message[1:]}.",
+        "" if is_plain else f"{solution.message[:1].upper()}{solution.message[1:]}.",
         *_values(solution),
         _binding(solution),
         Table(("worst condition", "residual"), [] if solution.success else list(solution.worst.items())),

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from .._kkt.poles import Side
 from .._model.model import Model, irregular
 from .._model.samples import scattered
 from .._model.scope import Scope
@@ -32,6 +34,8 @@ class OwnProblem:
 
     leeway: widens each constraint row, so that an x that is feasible only to rounding counts.
     unit: the size of an ordinary variable, if that is below 1.
+    divisors: of the model, at a joint vector. With them, no move counts that lies beyond a pole where the cost or a
+        constraint changes its sign: there a delay of `1 / (capacity - flow)` would be the best thing of all.
     """
 
     def __init__(
@@ -42,6 +46,7 @@ class OwnProblem:
         player: int,
         leeway: Vector | float = 0.0,
         unit: float = 1.0,
+        divisors: Callable[[Vector], Vector] | None = None,
     ) -> None:
         self.model, self.parameters, self.x, self.player = model, parameters, x, player
         self.own = own = slice(model.offsets[player], model.offsets[player + 1])
@@ -55,6 +60,8 @@ class OwnProblem:
         self.cost, self.rows = self.values(self.here)
         self.best: Vector | None = None
         self.best_cost = np.inf
+        self.has_met_pole = False
+        self._side = _side_of(self, divisors) if divisors else None
         self.offer(self.here)
 
     def values(self, move: Vector) -> tuple[float, Vector]:
@@ -74,6 +81,12 @@ class OwnProblem:
     def offer(self, move: Vector) -> float:
         """Keep the move if it is the best so far. Returns its cost, which is infinite if it is not allowed."""
         move = move.clip(self.lower, self.upper)
+        for pole in self._side.poles_before(move) if self._side else ():
+            if pole.attracts:
+                self.offer(pole.before)
+            elif pole.flips:
+                self.has_met_pole = True
+                return np.inf
         cost, rows = self.values(move)
         if np.isnan(cost) or self._broken(move, rows, excused=True).any():
             return np.inf
@@ -194,15 +207,27 @@ class OwnProblem:
         return broken
 
     def _scope(self, move: Vector, x: Vector) -> Scope:
-        x = x.copy()
-        x[self.own] = move
-        return self.model.scope(x, self.parameters)
+        return self.model.scope(_with(x, self.own, move), self.parameters)
 
     def _cost_in(self, scope: Scope) -> float:
         return float(self.model.costs(scope, [self.model.block_of(self.player)])[self.player])
 
     def _cost(self, move: Vector, x: Vector) -> float:
         return self._cost_in(self._scope(move.clip(self.lower, self.upper), x))
+
+
+def _with(x: Vector, own: slice, move: Vector) -> Vector:
+    x = x.copy()
+    x[own] = move
+    return x
+
+
+def _side_of(problem: OwnProblem, divisors: Callable[[Vector], Vector]) -> Side:
+    def values(move: Vector) -> Vector:
+        cost, rows = problem.values(move)
+        return np.concatenate([[cost], rows[problem.binds]])
+
+    return Side(lambda move: divisors(_with(problem.x, problem.own, move)), values, 1, problem.here)
 
 
 def sizes_of(x: Vector, widths: Vector, unit: float = 1.0) -> Vector:

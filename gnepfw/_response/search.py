@@ -126,7 +126,7 @@ def best_response(system: KKTSystem, x: Vector, player: int, checkpoint: Callabl
     """
     if not system.model.optimizes[player]:
         return x.copy()
-    problem = OwnProblem(system.model, system.parameters, x, player)
+    problem = OwnProblem(system.model, system.parameters, x, player, divisors=system.divisors)
     responder = Responder(problem, system, checkpoint)
     # From beside x, since a saddle holds a search that starts on it; and from x itself only if that fails.
     for start in responder.starts(NEARBY_STARTS[::-1], np.random.default_rng(player)) if responder.is_able else ():

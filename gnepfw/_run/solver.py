@@ -29,7 +29,7 @@ from .._status import Iteration, Status
 from .._types import Vector
 from .._version import __version__
 from .solution import Solution
-from .starting import plain_start, start_vector
+from .starting import is_stranded, plain_start, start_vector
 
 Callback = Callable[[Iteration], Any]
 Config = str | os.PathLike[str] | Mapping[str, Any]
@@ -71,7 +71,7 @@ class Solver:
             "algorithm": components.label(Algorithm, settings["algorithm"]),
             "differentiator": self._system.differentiator_name,
         }
-        self._x0 = x0
+        self._x0, self._cold_start = x0, None if isinstance(x0, Solution) else x0
         self._attempt = self._restart(x0, model.parameters)
         self._build_time = perf_counter() - began
 
@@ -107,14 +107,23 @@ class Solver:
 
     def _restart(self, x0: Any, parameters: Vector) -> Attempt:
         system = self._system.fresh(parameters)
-        z, self._warm = start_vector(system, x0)
+        z, self._warm = self._start(system, x0)
         return Attempt(system, self._setup, z, self._warm, {})
+
+    def _start(self, system: KKTSystem, x0: Any) -> tuple[Vector, bool]:
+        z, warm = start_vector(system, x0)
+        if warm and is_stranded(system, z[: system.variables], x0):
+            return start_vector(system, self._cold_start)
+        return z, warm
 
     def _continuation(self, parameters: Vector) -> Attempt:
         last = self._attempt
         self._warm = self._warm or len(last.history) > 1
         system = self._system.fresh(parameters)
-        return Attempt(system, self._setup, system.clip(last.z), self._warm, last.memory)
+        z = system.clip(last.z)
+        if self._warm and is_stranded(system, z[: system.variables], last.system):
+            return self._restart(self._cold_start, parameters)
+        return Attempt(system, self._setup, z, self._warm, last.memory)
 
     def _solve_from(self, z: Vector) -> Solution:
         """From a whole primal-dual vector, for searches that choose the multipliers too."""
@@ -127,7 +136,7 @@ class Solver:
         system, setup = self._system.fresh(parameters), self._setup
         most, limit = setup.max_iterations, setup.time_limit
         setup = replace(setup, max_iterations=min(most, iterations or most), time_limit=min(seconds, limit or seconds))
-        z, warm = start_vector(system, near or self._x0)
+        z, warm = self._start(system, near or self._x0)
         self._attempt = Attempt(system, setup, z, warm, {})
         return self.solve()
 

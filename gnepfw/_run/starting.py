@@ -46,6 +46,23 @@ def _by_label(solution: Solution, values: dict[str, Any], names: Container[str],
     return known
 
 
+def is_stranded(system: KKTSystem, x: Vector, earlier: KKTSystem | Solution) -> bool:
+    """Whether an earlier answer may now lie beyond a pole, as a flow does when its link's capacity is cut."""
+    if not len(now := np.sign(system.divisors(x))):
+        return False
+    if isinstance(earlier, KKTSystem):
+        return earlier.has_crossed or bool((now * np.sign(system.divisors(x, earlier.parameters)) < 0).any())
+    if earlier._origin is not None and earlier._origin.system.derivatives is system.derivatives:
+        return is_stranded(system, x, earlier._origin.system)
+    model = system.model
+    known = _by_label(earlier, earlier.parameters, model.parameter_shapes, model.naming)
+    parameters = system.parameters.copy()
+    for name, value in known.items():
+        if np.shape(value) == model.parameter_shapes[name]:
+            parameters[model.positions(name)] = value
+    return bool((now * np.sign(system.divisors(x, parameters)) < 0).any())
+
+
 def start_vector(system: KKTSystem, x0: Any) -> tuple[Vector, bool]:
     """z inside the bounds, and whether its multipliers mean something."""
     if not isinstance(x0, Solution):

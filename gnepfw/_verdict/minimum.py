@@ -115,7 +115,8 @@ class _Examiner:
         is_quadratic = not is_bent and weakest.is_quadratic(self._doubts.movable)
         if is_quadratic and not self._numb[own].any():
             return None
-        problem = OwnProblem(system.model, system.parameters, point.x, player, self._leeway(), self._answer.unit)
+        leeway, unit = self._leeway(), self._answer.unit
+        problem = OwnProblem(system.model, system.parameters, point.x, player, leeway, unit, system.divisors)
         numb = self._read_by(problem, self._numb & own)
         if is_quadratic and not numb.any():
             return None

@@ -7,8 +7,9 @@ import functools
 
 import numpy as np
 
-from gnepfw.plugin import Derivatives, Model
+from gnepfw.plugin import Model
 
+from ._divisors import TracedDerivatives
 from ._evaluator import evaluator
 from ._gradients import Sweep
 from ._graph import ONE, Indices, Numbers
@@ -19,7 +20,7 @@ from ._symbolic import building
 from ._trace import Trace
 
 
-class BorderedDerivatives(Derivatives):
+class BorderedDerivatives(TracedDerivatives):
     def __init__(self, model: Model, traced: Trace, schedule: Schedule, kind: str) -> None:
         self._graph = graph = schedule.graph
         self._parameters = traced.parameters

@@ -9,6 +9,7 @@ from gnepfw.plugin import Derivatives, Model
 from ._bordered import BorderedDerivatives
 from ._chains import join_additions
 from ._direct import DirectDerivatives
+from ._divisors import TracedDerivatives, divisors_of
 from ._powers import cancel_powers
 from ._schedule import Schedule, depths_below
 from ._symbolic import building
@@ -31,13 +32,15 @@ def build(model: Model, graph: str) -> Derivatives:
             tape.smooth = False
         if len(schedule.group_bounds) >= _MANY_GROUPS and join_additions(schedule):
             schedule = Schedule(tape.graph, traced.outputs)
-        result: Derivatives
+        divisors = divisors_of(traced, schedule, graph) if len(delicate) else None
+        result: TracedDerivatives
         if graph != "mx" and _is_small(model, schedule):
             result = DirectDerivatives(model, traced, schedule)
         else:
             if (tape.has_roots or not tape.smooth) and cancel_powers(schedule):
                 schedule = Schedule(tape.graph, traced.outputs)
             result = BorderedDerivatives(model, traced, schedule, graph)
+        result.evaluate_divisors = divisors
         result.smooth, result.branches = tape.smooth and not tape.has_roots, not tape.smooth
         # A constant Jacobian is not enough: abs(v) has one, and CasADi simplifies sqrt(v) ** 2 to v.
         if result.affine and len(delicate):

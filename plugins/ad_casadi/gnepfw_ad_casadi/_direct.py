@@ -10,8 +10,9 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from gnepfw.plugin import Derivatives, Model, Pricing
+from gnepfw.plugin import Model, Pricing
 
+from ._divisors import TracedDerivatives
 from ._gradients import reported_rows
 from ._graph import Numbers
 from ._guard import guarded
@@ -22,7 +23,7 @@ from ._symbolic import Buffered, building, constants, expressions, stacked, weig
 from ._trace import Trace
 
 
-class DirectDerivatives(Derivatives):
+class DirectDerivatives(TracedDerivatives):
     def __init__(self, model: Model, traced: Trace, schedule: Schedule) -> None:
         count = model.player_count
         x, parameters = ca.SX.sym("x", model.size), ca.SX.sym("parameters", len(traced.parameters))

@@ -1,0 +1,57 @@
+"""Keeps a solve on its start's side of every pole, for as long as there is hope of an equilibrium there."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+from .._kkt.point import Point
+from .._kkt.poles import Pole, Side
+from .._kkt.system import KKTSystem
+from .._model.evidence import all_values, function_label
+from .._parts.algorithm import Step
+from .._types import Vector
+
+_MOST_STEPS = 300  # behind walls: enough for every safeguard but the last, and most of the default limit is left
+
+
+class Walls:
+    """The poles around a start, other than those that draw a player towards them: it has started on their far side."""
+
+    def __init__(self, system: KKTSystem, start: Vector) -> None:
+        self._system = system
+        model, parameters = system.model, system.parameters
+        self._side = Side(system.divisors, lambda x: all_values(model, x, parameters), model.player_count, start)
+
+    def before(self, x: Vector) -> Pole | None:
+        """The first between the start and x."""
+        return next((pole for pole in self._side.poles_before(x) if not pole.attracts), None)
+
+    def caveat(self, x: Vector) -> str:
+        """What must be said of an equilibrium at x, if anything."""
+        if (pole := self.before(x)) is None:
+            return ""
+        label = function_label(self._system.model, pole.entry)
+        return f"a pole of {label} lies between the start and this point, so check that the model means anything here"
+
+    def around(self, begin: Callable[[], Iterator[Step]]) -> Generator[Step, None, Any]:
+        """An algorithm's steps. If one crosses a wall, it begins anew with the model undefined beyond the walls.
+
+        Should that fail, the first run goes on: the constraints may leave no room on the start's side.
+        """
+        steps, system = begin(), self._system
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value
+            point = getattr(step, "point", None)  # the loop has words for a step that is none
+            if isinstance(point, Point) and point.finite and self.before(point.x):
+                break
+            yield step
+        system.side = self._side
+        yield from itertools.islice(begin(), _MOST_STEPS)
+        system.side, system.has_crossed = None, True
+        yield step
+        return (yield from steps)
