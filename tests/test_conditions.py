@@ -164,6 +164,13 @@ def test_answers_that_only_look_like_poles_or_plateaus(function, start, answer):
     assert (solution.success, solution.x) == (True, pytest.approx(answer, rel=1e-5, abs=1e-14))
 
 
+def test_verify_accepts_a_logit_share_that_is_zero_to_all_digits():
+    game = gf.Game()
+    game.add_condition("share", lambda x: np.log(x["share"]) + np.array([1, 80]), over=2, lower=0, start=1)
+    assert gf.verify(game, gf.solve(game)).is_equilibrium
+    assert not gf.verify(game, [1e-12, 1e-12]).is_equilibrium
+
+
 def test_a_falling_condition_is_no_saddle():
     solution = gf.solve_mcp(lambda z: 1 - z, [0.9], lower=None)
     assert (solution.x, solution.guarantee) == (pytest.approx([1]), "global")

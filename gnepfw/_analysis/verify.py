@@ -193,5 +193,6 @@ def _broken_conditions(model: Model, parameters: Vector, x: Vector, sizes: Vecto
     is_zero = np.abs(values) <= explained + _ROUNDING
     is_held = ~is_zero & (np.abs(x[given] - bounds) <= tol * sizes[given])
     on_bounds = at(np.concatenate([x[: given.start], np.where(is_held, bounds, x[given])]))
-    wrong = np.flatnonzero(~((is_zero | is_held) & np.isfinite(on_bounds)))
+    has_root = is_held & (values * on_bounds < 0)  # between x and the bound, even if a logarithm is infinite there
+    wrong = np.flatnonzero(~((is_zero | is_held) & (np.isfinite(on_bounds) | has_root)))
     return {f"condition {model.variable_name(given.start + i)}": float(abs(values[i])) for i in wrong}
