@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import alone, pair
 from planted import kkt_error, planted_game
+from scipy import optimize
 from stress import ACCEPTED_ERROR, families, verdict
 
 import gnepfw as gf
@@ -170,6 +171,31 @@ def test_safeguards_are_recorded_and_repeatable():
 @pytest.mark.parametrize("x0", [0.7, 0.71, 3])
 def test_newton_is_not_lured_on_to_a_plateau(x0):
     assert solved(alone(lambda v: -np.exp(-(v**2))), x0=x0)["v"] == pytest.approx(0, abs=1e-7)
+
+
+def test_a_lone_player_descends_where_exact_steps_leap_on_to_a_plateau():
+    """The Gulf research function of Moré, Garbow and Hillstrom (1981), from its published start."""
+    t = np.arange(1, 100) / 100
+    y = 25 + (-50 * np.log(t)) ** (2 / 3)
+    game = alone(lambda v: ((np.exp(-(abs(y - v[1]) ** v[2]) / v[0]) - t) ** 2).sum(), 3)
+    assert solved(game, x0=[5, 2.5, 0.15])["v"] == pytest.approx([50, 25, 1.5])
+
+
+def power_control(distance):
+    """Phones maximize bits per joule, by a sigmoid of their signal to noise ratio. Watts and metres."""
+    gain = 0.097 / np.array(distance) ** 4
+    game = gf.Game()
+    game.define("ratio", lambda x: 100 * gain * x["p"] / (gain @ x["p"] - gain * x["p"] + 5e-15))
+    game.add_players(
+        "p", len(gain), lower=1e-6, upper=2, start=1, maximize=lambda x: (1 - np.exp(-x["ratio"] / 2)) ** 80 / x["p"]
+    )
+    return game
+
+
+def test_best_responses_go_on_while_they_contract():
+    solution = solved(power_control([320, 460, 570, 660, 740, 810, 880]))
+    best_ratio = optimize.brentq(lambda ratio: np.expm1(ratio / 2) - 40 * ratio, 1, 50)
+    assert solution["ratio"] == pytest.approx([best_ratio] * 7)
 
 
 @pytest.mark.parametrize("x0", [-300, 100])

@@ -18,6 +18,12 @@ def failure(game, status, message, **options):
     return solution
 
 
+def test_a_narrow_smooth_valley_is_not_called_a_kink():
+    game = alone(lambda v: np.logaddexp(1e7 * (v - 1), 1e7 * (1 - v)))
+    solution = gf.solve(game, gf.SLCP(safeguards=False), x0=1.00001)
+    assert solution.status is not gf.Status.NONSMOOTH
+
+
 @pytest.mark.parametrize("lcp", ["auto", "lemke", "ipm"])
 def test_conflicting_constraints_are_named_and_no_others(lcp):
     game = pair(lambda a, b: a**2, lambda a, b: b**2)

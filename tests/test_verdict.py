@@ -65,6 +65,7 @@ def test_floor_that_is_really_flat_is_a_minimum(cost, x0, differentiator):
         (lambda v: np.exp(-v), 800),
         (lambda v: np.logaddexp(0, -v), 900),
         (lambda v: -1 / (1 + np.exp(v)), -800),
+        (lambda v: -(v**2) / (1 + v**2), 1e20),
     ],
 )
 def test_tail_that_is_flat_to_rounding_is_not(cost, x0, differentiator):

@@ -33,6 +33,7 @@ from .walls import Walls
 
 _KEEP_X_UP_TO = 10_000  # variables, so that a long history stays within 80 MB
 _MOST_ESCAPES = 8  # enough for both sides of a saddle and several random starts; later ones repeat them
+_ESCAPES_NEARBY = 2  # one to each side. If both lead back, the steps that led here were the mistake
 _FLAWED_STEPS = 10  # enough for Newton's method to reach a true root that lies very near a pole
 _NEARLY_EXACT = 1e-12  # of the first residual: about what rounding leaves
 _INSIDE_MARGINS = (1e-2, 1e-5, 1.0)  # a little, then less for a narrow domain, then more for a wide gap
@@ -217,7 +218,9 @@ class Attempt:
                 "elsewhere",
             )
         better = finding.better or self._start
-        if finding.better is not None and len(self._refusals) % 2:
+        if len(self._refusals) == _ESCAPES_NEARBY:
+            better = self._start
+        elif finding.better is not None and len(self._refusals) % 2:
             # A saddle has two ways down, and the steeper may lead to no minimum.
             mirrored = self.system.moved(point, point.x - better.x)
             if mirrored.finite and mirrored.costs[finding.player] < point.costs[finding.player]:

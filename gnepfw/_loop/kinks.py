@@ -21,6 +21,8 @@ _VISIBLE = 1e-6  # of the slope: a smaller jump could be rounding, and would not
 
 def find_kink(system: KKTSystem, best: Point, players: list[int], checkpoint: Callable[[], None]) -> str | None:
     """A message naming a place, where some player would like to be, at which its gradient jumps."""
+    if system.derivatives.smooth:
+        return None  # a narrow peak looks like a kink
     for point, index in _candidates(system, best, players, checkpoint):
         checkpoint()
         if _slope_jumps(system, point, index):

@@ -39,13 +39,8 @@ class Responder:
     ) -> None:
         self._is_convex = is_convex
         self._problem, self._checkpoint, self._size = problem, checkpoint, len(problem.here)
-        self._system = (
-            system
-            if system
-            and system.derivatives.exact
-            and (self._size > SMALL or (self._size > _FEW and not problem.blocks))
-            else None
-        )
+        self._exact = system if system and system.derivatives.exact else None
+        self._system = self._exact if self._size > SMALL or (self._size > _FEW and not problem.blocks) else None
         self.is_able = self._system is not None or self._size <= LARGEST_WITHOUT_DERIVATIVES
 
     def examine(self, starts: Iterable[Vector], tol: float) -> bool:
@@ -78,6 +73,10 @@ class Responder:
             cost = descend_within_bounds(self._system, self._problem, start, self._checkpoint)
             if cost < np.inf:
                 return cost
+        return self.descend_by_newton(start, margin)
+
+    def descend_by_newton(self, start: Vector, margin: float = WIDE) -> float:
+        """The same with exact second derivatives, which take a Jacobian of the whole game at each step."""
         program, search = self._interior
         end, converged = search.descend(program.variables_of(start), margin)
         cost = self._problem.offer(program.move(end))
@@ -98,8 +97,8 @@ class Responder:
 
     @cached_property
     def _interior(self) -> tuple[OwnProgram, InteriorSearch]:
-        assert self._system is not None
-        program = OwnProgram(self._system.fresh(self._system.parameters), self._problem, self._is_convex)
+        assert self._exact is not None
+        program = OwnProgram(self._exact.fresh(self._exact.parameters), self._problem, self._is_convex)
         return program, InteriorSearch(program, self._checkpoint)
 
 
@@ -132,6 +131,9 @@ def best_response(system: KKTSystem, x: Vector, player: int, checkpoint: Callabl
     for start in responder.starts(NEARBY_STARTS[::-1], np.random.default_rng(player)) if responder.is_able else ():
         if problem.is_as_good(responder.descend(start), _AS_GOOD):
             break
+    if system.derivatives.exact and system.model.player_count == 1 and len(problem.here) <= SMALL:
+        # With no rivals there is no next round to mend a poor response, as SLSQP's is in a narrow valley.
+        responder.descend_by_newton(problem.here)
     x = x.copy()
     x[problem.own] = problem.here if problem.best is None else problem.best
     return x

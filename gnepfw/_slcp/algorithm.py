@@ -72,10 +72,13 @@ class SLCP(Algorithm):
         if self.safeguards is False:
             return None
         run = self._with_own_parts(run)
+        # A lone player who only ever descends cannot come back to its saddle.
+        is_alone = self.safeguards is True and run.system.model.player_count == 1 and not run.parts.lcp_is_named
         phases: list[Iterator[Step] | None] = [
-            guarded_steps(run, run.start, quick=self.safeguards is True) if count == 1 else None
+            guarded_steps(run, run.start, quick=self.safeguards is True) if count == 1 and not is_alone else None
         ]
-        phases += [safeguard.leave_saddle(own, count) for safeguard, own in self._safeguards(run)]
+        safeguards = self._safeguards(run, first=("best_responses",) * is_alone)
+        phases += [safeguard.leave_saddle(own, count) for safeguard, own in safeguards]
         return labelled("escape", itertools.chain.from_iterable(filter(None, phases)))
 
     def _with_own_parts(self, run: Run) -> Run:
@@ -89,7 +92,8 @@ class SLCP(Algorithm):
             yield from screened(run, self._first_two_phases)
         # A warm start is worth keeping, and the interior phase would give it up.
         first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True and not run.warm)
-        safeguards = self._safeguards(run, was_misled=first is DRIFTING)
+        # Where a falling residual has led away from any answer, a barrier would too: the players' slopes go first.
+        safeguards = self._safeguards(run, first=("proximal",) * (first is DRIFTING))
         if run.system.affine:
             # In a large game, exact steps give up too soon to raise a suspicion that is worth this search.
             for safeguard, own in itertools.islice(safeguards, int(run.system.linearize(run.start).is_sparse)):
@@ -106,14 +110,14 @@ class SLCP(Algorithm):
         for safeguard, own in itertools.islice(self._safeguards(run), 1):
             yield from safeguard.iterate(own)
 
-    def _safeguards(self, run: Run, *, was_misled: bool = False) -> Iterator[tuple[Algorithm, Run]]:
-        """Where a falling residual has led away from any answer, a barrier would too: the players' slopes go first."""
+    def _safeguards(self, run: Run, *, first: tuple[str, ...] = ()) -> Iterator[tuple[Algorithm, Run]]:
+        """`first` go ahead of the default ones."""
         specs = self.safeguards
         if isinstance(specs, bool):
             options = {"restarts": {"count": self.restarts, "seed": self.seed}}
             named = _WITH_A_NAMED_INTERIOR_SOLVER if run.parts.has_inexact_solver else _WITH_A_NAMED_SOLVER
             names: tuple[str, ...] = named if run.parts.lcp_is_named else _SAFEGUARDS
-            names = tuple(dict.fromkeys(("proximal",) * was_misled + names))
+            names = tuple(dict.fromkeys(first + names))
             specs = [(name, options.get(name, {})) for name in names if run.parts.offers(Algorithm, name)]
         for spec in specs:
             safeguard = run.parts.create(Algorithm, spec)

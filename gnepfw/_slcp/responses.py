@@ -19,7 +19,8 @@ _MOVING = 0.3  # the chance that a player answers in a round: all at once, stron
 _STEADY = 1e-3  # balanced, on the decisions: makes a linear player's step unique, and barely shortens another's
 _LARGE = 100  # variables, from which a round of searches costs more than a whole stretch of Newton steps
 _MOST_SEARCHES = 20  # players who search in one round, since each search evaluates the whole game many times
-_MOST_ROUNDS_OF_SEARCHES = 3  # they are dear, and what they can do they do at once: find each player's basin
+_MOST_ROUNDS_OF_SEARCHES = 3  # that do not contract. They are dear, and they find each player's basin at once
+_CONTRACTION = 0.95  # of the shortest move so far: rounds that keep beating this lead somewhere
 _STAY = 1e2  # balanced, on the decisions: so heavy that the step only finds the prices that fit them
 # In linearized rounds. A round of searches counts as a whole stretch between two tries of exact steps.
 _BETWEEN_EXACT = 20
@@ -42,7 +43,7 @@ class BestResponses(Algorithm):
 
     def iterate(self, run: Run) -> Iterator[Step]:
         point, count, random = run.start, run.system.model.player_count, np.random.default_rng(self.seed)
-        searches, optimizers = 0, int(run.system.model.optimizes.sum())
+        searches, shortest, optimizers = 0, np.inf, int(run.system.model.optimizes.sum())
         for _ in range(self.tries if optimizers else 0):
             before = point
             for _ in range(_BETWEEN_EXACT):
@@ -54,8 +55,10 @@ class BestResponses(Algorithm):
                 if stepped is None:
                     break
             yield from guarded_steps(run, point)
-            searches += stepped is None
-            if count == 1 or searches >= _MOST_ROUNDS_OF_SEARCHES or np.array_equal(point.x, before.x):
+            move = float(np.linalg.norm(point.x - before.x))
+            searches += stepped is None and not move < _CONTRACTION * shortest < np.inf
+            shortest = min(shortest, move)
+            if count == 1 or searches >= _MOST_ROUNDS_OF_SEARCHES or not move:
                 return
 
     def leave_saddle(self, run: Run, count: int) -> Iterator[Step] | None:

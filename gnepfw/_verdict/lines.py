@@ -31,6 +31,7 @@ _COARSE_BISECTIONS = 15  # to well within the shortest step past an edge
 _JUST_PAST = 2.0 ** (2 - _BISECTIONS)  # of the way to an edge: a little more than bisection leaves
 _RESOLVED = 1e-9  # of their distance: two places on the line that bisection has told apart
 _ZOOM = 1e-6  # of the way to a rise: what is left of it after coming nearer, and still clear of that resolution
+_VAST = 1e15  # a size at which adding 1 no longer shows, so that v / (1 + v) is level and has no slope
 _BLOCKED = 1e-6  # in sizes: no room to move
 
 
@@ -119,6 +120,11 @@ class Line:
     def is_level(self) -> bool:
         """Whether the cost is the same for a good stretch on both sides."""
         return all(self._is_level_at(length) for length in (_LEVEL_STRETCH, -_LEVEL_STRETCH))
+
+    def has_run_away(self) -> bool:
+        """Whether the cost is level only because x is vast: it does respond back at the origin."""
+        is_vast = np.abs(self._direction).max() > _VAST
+        return bool(is_vast and self.is_level() and not (self._is_level_at(1.0) and self._is_level_at(-1.0)))
 
     def move_by(self, length: float) -> Vector:
         return self._at(length).x - self._point.x

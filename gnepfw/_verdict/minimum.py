@@ -112,6 +112,8 @@ class _Examiner:
         system, point, own = self._system, self._answer.point, self._system.model.owner == player
         direction, is_bent = self._direction * own, self._doubts.bent[player]
         weakest = self._line(player, direction)
+        if weakest.has_run_away():
+            return _Objection(None, on_plateau=True)
         is_quadratic = not is_bent and weakest.is_quadratic(self._doubts.movable)
         if is_quadratic and not self._numb[own].any():
             return None
