@@ -18,6 +18,32 @@ def failure(game, status, message, **options):
     return solution
 
 
+def test_a_conflict_along_a_chain_of_two_thousand():
+    game = gf.Game()
+    game.add_players("v", 2000, lower=0, upper=1000, minimize=lambda x: x["v"] ** 2)
+    game.add_constraint("gap", lambda x: np.diff(x["v"]), lower=1)
+    bounds = r"within the bounds of 'v\[0\]', 'v\[1999\]';"
+    failure(game, gf.Status.INFEASIBLE, bounds, variational=True)
+
+
+@pytest.mark.parametrize(("share", "status"), [(1.001, gf.Status.INFEASIBLE), (0.999, gf.Status.SOLVED)])
+def test_a_long_simulation_whose_target_is_just_out_of_reach(share, status):
+    def speeds(throttle):
+        history = [0.0]
+        for push in throttle:
+            history.append(history[-1] + 0.1 * (push - 0.002 * history[-1] ** 2))
+        return np.array(history[1:])
+
+    farthest = np.minimum(speeds(np.ones(450)), 15).sum()
+    game = alone(lambda v: v @ v, 450, lower=-1, upper=1)
+    game.define("speed", lambda x: speeds(x["v"]))
+    game.add_constraint("limit", lambda x: x["speed"], upper=15)
+    game.add_constraint("arrival", lambda x: x["speed"].sum(), lower=share * farthest)
+    solution = gf.solve(game)
+    assert solution.status is status
+    assert not any(row.method.startswith("restart") for row in solution.history)
+
+
 def test_a_narrow_smooth_valley_is_not_called_a_kink():
     game = alone(lambda v: np.logaddexp(1e7 * (v - 1), 1e7 * (1 - v)))
     solution = gf.solve(game, gf.SLCP(safeguards=False), x0=1.00001)
@@ -208,7 +234,7 @@ def test_constraint_that_holds_far_out_is_not_called_infeasible(weight):
 
 def test_local_minimum_of_the_violation_is_reported_as_only_that():
     game = alone(lambda v: v**2)
-    game.add_constraint("far", lambda x: 1 + x["v"] ** 2 - 1e-9 * x["v"] ** 4, upper=0)  # holds beyond 31,623
+    game.add_constraint("far", lambda x: 1 + x["v"] ** 2 - 1e-30 * x["v"] ** 4, upper=0)  # holds beyond 1e15
     solution = gf.solve(game, gf.SLCP(safeguards=False))
     assert solution.status is not gf.Status.INFEASIBLE
     assert "No point was found that satisfies constraint 'far'" in solution.message

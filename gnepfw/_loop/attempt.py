@@ -249,7 +249,7 @@ class Attempt:
             message += f". The residual reached {best.residual:.1e}, so tol may be too tight for this game"
         elif investigate:
             message += f". {worst_condition(self.system, best)}"
-        self._best = best
+        self._best, self.system.side = best, None
         if investigate:
             check_readers(self.system.model, self.system.pricing, best.x, self.system.parameters)
             evidence = Evidence(self._start, best, self._farthest, bool(refused))
@@ -266,8 +266,10 @@ class Attempt:
         return Run(self.system, start, warm, self.memory, self.clock.check, self._setup.parts, self._is_infeasible)
 
     def _is_infeasible(self) -> bool:
-        self._conflict = find_conflict(self.system, [self._best or self._start], self.clock.check)
-        return self._conflict is not None and self._conflict.is_certified
+        starts = [self._best or self._start, *[self._start] * (not self.system.affine)]
+        conflict = find_conflict(self.system, starts, self.clock.check)
+        self._conflict = conflict if self.system.side is None else None  # there may be room beyond a pole
+        return conflict is not None and conflict.is_certified
 
     def _origin(self, point: Point) -> Origin:
         model = self.system.model

@@ -61,7 +61,7 @@ class Run:
         memory: the algorithm's own; kept for the next solve only if that goes on from this one.
         checkpoint: call it in inner loops: it raises when time is up.
         parts: the components, and the user's choice among them.
-        is_infeasible: has the core look for constraints that provably conflict.
+        is_infeasible: has the core look for constraints that conflict; a proof only if they are linear.
     """
 
     system: KKTSystem

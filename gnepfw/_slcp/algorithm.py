@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import GnepError
 from ..plugin import Algorithm, GaveUp, KKTSystem, Parts, Point, Run, Step, as_count, as_positive
-from .exact import DRIFTING, Steps, guarded_steps, plain_steps
+from .exact import DRIFTING, LARGE, Steps, guarded_steps, plain_steps
 from .restarts import labelled
 from .screening import screened
 
@@ -94,12 +94,13 @@ class SLCP(Algorithm):
         first = yield from guarded_steps(run, run.start, opening=True, quick=self.safeguards is True and not run.warm)
         # Where a falling residual has led away from any answer, a barrier would too: the players' slopes go first.
         safeguards = self._safeguards(run, first=("proximal",) * (first is DRIFTING))
-        if run.system.affine:
-            # In a large game, exact steps give up too soon to raise a suspicion that is worth this search.
-            for safeguard, own in itertools.islice(safeguards, int(run.system.linearize(run.start).is_sparse)):
-                yield from safeguard.iterate(own)
-            if run.is_infeasible():
-                return first  # with linear constraints, no other start can change that
+        # In a large game, exact steps give up too soon to raise a suspicion that is worth a search for conflicts.
+        is_large = run.system.linearize(run.start).is_sparse if run.system.affine else run.system.size > LARGE
+        for safeguard, own in itertools.islice(safeguards, int(is_large)):
+            yield from safeguard.iterate(own)
+        # No other start can mend linear constraints. In a large game one rarely mends others, and each is slow.
+        if (run.system.affine or is_large) and run.is_infeasible():
+            return first
         for safeguard, own in safeguards:
             yield from safeguard.iterate(own)
         return GaveUp(f"{first.reason}, and no safeguard helped", first.subproblem_failed)

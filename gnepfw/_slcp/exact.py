@@ -17,7 +17,7 @@ _PATIENCE = 6  # iterations without a clear gain, after which the watchdog hands
 _CLEAR_GAIN, _CLEAR_BALANCED_GAIN = 0.5, 0.8  # of the least residual so far, as stated or in balanced units
 _STEADY_STRIDE = 0.95  # of the step before: steps that shrink no faster than this lead to infinity
 _REGULARIZATION = 0.03  # balanced: enough to make a singular subproblem solvable, and little enough to keep its step
-_LARGE = 400  # unknowns of a dense game, from which factorizations take longer than all else in a step
+LARGE = 400  # unknowns of a dense game, from which factorizations take longer than all else in a step
 _GOOD_RATE = 0.35  # of the residual in one step: any slower, and a new Jacobian pays better
 _CHORD_RATE = 0.5  # a chord step that does not halve the residual has probably left the active set
 _STRETCH, _LONGEST_STRETCH, _STRETCH_RATE = 3.0, 30.0, 0.7  # each try triples the step, and must clearly pay
@@ -56,7 +56,7 @@ def guarded_steps(run: Run, point: Point, *, opening: bool = False, quick: bool 
     while True:
         run.memory.pop("chord", None)
         subproblem = Subproblem(run, point)
-        is_costly = subproblem.lcp.is_sparse or (subproblem.lcp.size > _LARGE and not system.affine)
+        is_costly = subproblem.lcp.is_sparse or (subproblem.lcp.size > LARGE and not system.affine)
         hurried = quick and is_costly and not run.parts.lcp_is_named
         direction, thorough = subproblem.solve(thorough=thorough and not hurried, only_fast=hurried), False
         if direction is None:
