@@ -106,6 +106,17 @@ def test_consumption_stays_positive_when_the_power_is_a_parameter(aversion):
     assert gf.solve(game)["saving"] == pytest.approx(10 - 8 ** (-1 / aversion))
 
 
+def test_a_matrix_inverse_has_a_pole_too():
+    """Two stations in a loop hold (I - load P)^-1 1 jobs, which is 2 / (1 - load) in all."""
+    loop = np.array([[0.3, 0.7], [0.7, 0.3]])
+    game = gf.Game()
+    game.define("held", lambda x: np.linalg.solve(np.eye(2) - x["load"] * loop, np.ones(2)).sum())
+    game.add_player("load", lower=0, upper=2, maximize=lambda x: 50 * x["load"] - x["held"])
+    solution = gf.solve(game)
+    assert solution["load"] == pytest.approx(0.8)
+    assert gf.verify(game, solution).is_equilibrium
+
+
 def test_a_division_that_makes_no_pole_is_no_wall():
     game = gf.Game()
     game.add_player("v", start=-1.0, minimize=lambda x: (x["v"] - 3) ** 2 + 0.1 * (np.exp(x["v"]) - 1) / x["v"])

@@ -49,7 +49,7 @@ class Derivatives(ABC):
         """
 
     def divisors(self, x: Vector, parameters: Vector) -> Vector:
-        """Whatever the model divides by, always in one order; none by default. Their signs show where its poles lie.
+        """Whatever the model divides by, always in one order; none by default. Their signs show where poles lie.
 
         Args:
             x: the joint vector.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import casadi as ca
 import numpy as np
 
@@ -23,23 +25,42 @@ class TracedDerivatives(Derivatives):
 
 
 def divisors_of(traced: Trace, schedule: Schedule, kind: str) -> Evaluator | None:
-    """None if no divisor depends on the variables."""
+    """None if no divisor depends on the variables. That of an inverse is the sign of its determinant."""
+    scalars = _scalar_divisors(schedule, traced.parameters)
+    stacks = [stack for stack in traced.tape.inverted if schedule.needs(stack[stack > 0])]
+    stacks = [np.concatenate(list(group)) for _, group in itertools.groupby(sorted(stacks, key=_order), _order)]
+    if not (len(scalars) or stacks):
+        return None
+    own = Schedule(schedule.graph, np.concatenate([scalars, *(stack.ravel() for stack in stacks)]))
+    if not own.needs(traced.x):
+        return None
+    evaluate, shapes = evaluator(own, traced.x, traced.parameters, kind), [stack.shape for stack in stacks]
+    ends = np.cumsum([len(scalars), *(stack.size for stack in stacks[:-1])])
+
+    def with_determinants(x: Numbers, parameters: Numbers) -> Numbers:
+        plain, *entries = np.split(evaluate(x, parameters), ends)
+        with np.errstate(all="ignore"):
+            signs = [np.linalg.slogdet(part.reshape(shape))[0] for part, shape in zip(entries, shapes, strict=True)]
+        return np.concatenate([plain, *signs])
+
+    return with_determinants if stacks else evaluate
+
+
+def _order(stack: Indices) -> int:
+    return int(stack.shape[-1])
+
+
+def _scalar_divisors(schedule: Schedule, parameters: Indices) -> Indices:
     graph, nodes = schedule.graph, schedule.nodes
     codes = view(graph.codes)[nodes]
     quotients, powers, inverses = (nodes[codes == code] for code in (ca.OP_DIV, ca.OP_POW, ca.OP_INV))
-    if not len(quotients) + len(powers) + len(inverses):
-        return None
     bases, exponents = graph.operands(powers)
     known = graph.values(np.minimum(exponents, 0))
     may_divide = (exponents > 0) | ((known < 0) & (known % 1 == 0))  # other powers are undefined past zero
     ids = np.concatenate([graph.operands(quotients)[1], graph.operands(inverses)[0], bases[may_divide]])
-    for _ in range(_DEPTH):
+    for _ in range(_DEPTH if len(ids) else 0):
         ids = _factors(graph, ids[ids > 0])
-    ids = np.setdiff1d(ids[ids > 0], traced.parameters)
-    if not len(ids):
-        return None
-    own = Schedule(graph, ids)
-    return evaluator(own, traced.x, traced.parameters, kind) if own.needs(traced.x) else None
+    return np.setdiff1d(ids[ids > 0], parameters)
 
 
 def _factors(graph: Graph, ids: Indices) -> Indices:

@@ -37,6 +37,7 @@ def inv(a: Any) -> Any:
     if a.is_known:
         return traced(tape, np.linalg.inv(a.numbers()))
     delicate(tape, a)
+    tape.inverted.append(a.ids.reshape(-1, *a.shape[-2:]).copy())
     square, stack = ca.SX.sym("square", *a.shape[-2:]), a.ids.reshape(-1, a.shape[-1] ** 2)
     arguments = stack[0].tolist() if len(stack) == 1 else list(stack.T)
     entries = tape.graph.follow(recipe(ca.vec(square), ca.vec(ca.inv(square))), arguments)
