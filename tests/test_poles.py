@@ -157,6 +157,15 @@ def test_a_warm_start_that_a_parameter_has_left_beyond_a_pole(tmp_path):
     assert gf.sweep(game, {"rate": [5.0, 2.0]})[1]["jobs"] == expected
 
 
+def test_a_warm_start_keeps_its_branch_where_a_divisor_turns_without_a_pole():
+    game = gf.Game()
+    game.add_parameter("shift", 0.5)
+    game.define("gap", lambda x: x["v"] - x["shift"])
+    game.add_player("v", start=-2.0, minimize=lambda x: (x["v"] ** 2 - 1) ** 2 + 0.01 * np.sin(x["gap"]) / x["gap"])
+    right = gf.solve(game, x0=2.0)
+    assert gf.solve(game, x0=right, parameters={"shift": 1.5})["v"] == pytest.approx(1, abs=0.01)
+
+
 def test_a_sweep_comes_back_from_an_overload():
     capacity, free, demand = random_roads(0, 2)
     swept = gf.sweep(roads(capacity, free, demand), {"demand": [1.5 * capacity.sum(), demand]})
@@ -201,7 +210,10 @@ def two_wells():
 def test_both_sides_count_where_the_cost_keeps_its_sign():
     game, (worse, better) = two_wells()
     assert gf.solve(game)["v"] == pytest.approx(worse)
-    assert gf.verify(game, [worse]).better_moves["v"] == pytest.approx(better, abs=1e-4)
+    verdict = gf.verify(game, [worse])
+    assert verdict.better_moves["v"] == pytest.approx(better, abs=1e-4)
+    assert "crosses a pole" in verdict.message
+    assert "crosses a pole" not in gf.verify(game, [better + 1]).message
     assert [found["v"] for found in gf.equilibria(game, starts=20)] == pytest.approx([better])
 
 

@@ -48,6 +48,7 @@ class Poll:
         self._parameters = model.parameters if system is None else system.parameters
         self._divisors = None if system is None else system.divisors
         self.has_met_pole = False
+        self.leapers: list[str] = []  # the players whose better move lies beyond a pole
         self.convex = ~model.optimizes
         if self._system is not None and self._system.affine:
             self._point = unpriced_point(self._system, x.clip(model.lower, model.upper))
@@ -124,6 +125,7 @@ class Poll:
         if problem.counts(self._tol, roughly=True):
             self.moves[name] = _as_stated(self._model, problem)
             self.undecided.pop(name, None)
+            self.leapers += [name] * problem.is_best_beyond_pole()
         elif not np.isfinite(self.gains[name]):
             self.undecided.setdefault(name, "its objective is undefined at x, or it has no feasible move")
 

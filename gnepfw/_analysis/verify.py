@@ -144,7 +144,8 @@ def _message(violations: dict[str, float], poll: Poll, is_global: bool) -> str:
     if violations:
         return f"Not an equilibrium: {listing(violations)} {'is' if len(violations) == 1 else 'are'} broken."
     if poll.moves:
-        return f"Not an equilibrium: player {listing(poll.moves)} can gain by moving."
+        leaps = f" The move of {listing(poll.leapers)} crosses a pole; if the model ends there, add that constraint."
+        return f"Not an equilibrium: player {listing(poll.moves)} can gain by moving.{leaps * bool(poll.leapers)}"
     if poll.undecided:
         reasons: dict[str, list[str]] = {}
         for name, reason in poll.undecided.items():

@@ -60,7 +60,7 @@ class OwnProblem:
         self.cost, self.rows = self.values(self.here)
         self.best: Vector | None = None
         self.best_cost = np.inf
-        self.has_met_pole = False
+        self.has_met_pole, self._divisors = False, divisors
         self._side = _side_of(self, divisors) if divisors else None
         self.offer(self.here)
 
@@ -93,6 +93,12 @@ class OwnProblem:
         if cost < self.best_cost:
             self.best, self.best_cost = move, cost
         return cost
+
+    def is_best_beyond_pole(self) -> bool:
+        """One at which nothing changes its sign, so that the far side may or may not be meant."""
+        if self._divisors is None or self.best is None:
+            return False
+        return any(not pole.attracts for pole in _side_of(self, self._divisors).poles_before(self.best))
 
     def offer_corners(self) -> None:
         """A cost that curves downwards is least at a corner, which a search from x need not find."""

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._kkt.bordered import pad
+from .._kkt.poles import Side
 from .._kkt.system import KKTSystem
 from .._loop import named
+from .._model.evidence import all_values
 from .._model.labels import positions
 from .._model.naming import Naming, text_of
 from .._model.problem import Problem
@@ -47,20 +50,27 @@ def _by_label(solution: Solution, values: dict[str, Any], names: Container[str],
 
 
 def is_stranded(system: KKTSystem, x: Vector, earlier: KKTSystem | Solution) -> bool:
-    """Whether an earlier answer may now lie beyond a pole, as a flow does when its link's capacity is cut."""
-    if not len(now := np.sign(system.divisors(x))):
-        return False
-    if isinstance(earlier, KKTSystem):
-        return earlier.has_crossed or bool((now * np.sign(system.divisors(x, earlier.parameters)) < 0).any())
-    if earlier._origin is not None and earlier._origin.system.derivatives is system.derivatives:
-        return is_stranded(system, x, earlier._origin.system)
+    """Whether an earlier answer now lies beyond a pole, as a flow does when its link's capacity is cut."""
+    if isinstance(earlier, Solution) and earlier._origin and earlier._origin.system.derivatives is system.derivatives:
+        earlier = earlier._origin.system
+    if isinstance(earlier, KKTSystem) and earlier.has_crossed:
+        return True
     model = system.model
-    known = _by_label(earlier, earlier.parameters, model.parameter_shapes, model.naming)
-    parameters = system.parameters.copy()
-    for name, value in known.items():
+    with np.errstate(all="ignore"):
+        if not len(system.divisors(x)):
+            return False
+        before = earlier.parameters if isinstance(earlier, KKTSystem) else _parameters_of(earlier, system)
+        side = Side(partial(system.divisors, x), partial(all_values, model, x), model.player_count, before)
+        return any(not pole.attracts for pole in side.poles_before(system.parameters))
+
+
+def _parameters_of(solution: Solution, system: KKTSystem) -> Vector:
+    """The system's own where the solution has none that fit."""
+    model, parameters = system.model, system.parameters.copy()
+    for name, value in _by_label(solution, solution.parameters, model.parameter_shapes, model.naming).items():
         if np.shape(value) == model.parameter_shapes[name]:
             parameters[model.positions(name)] = value
-    return bool((now * np.sign(system.divisors(x, parameters)) < 0).any())
+    return parameters
 
 
 def start_vector(system: KKTSystem, x0: Any) -> tuple[Vector, bool]:
