@@ -135,15 +135,25 @@ def test_a_start_on_the_far_side_may_come_back():
     assert "pole" not in solution.message
 
 
-def test_an_answer_that_can_only_lie_beyond_a_pole_says_so():
+def test_a_point_with_a_negative_delay_is_no_answer_unless_the_start_is_there_too():
     game = gf.Game()
     game.add_player("v", minimize=lambda x: x["v"] ** 2 + 1 / (1 - x["v"]))
-    game.add_constraint("least", lambda x: x["v"], lower=2)
+    game.add_constraint("demand", lambda x: x["v"], lower=2)
     solution = gf.solve(game)
-    assert solution.success
-    assert solution["v"] == pytest.approx(2)
-    assert "a pole of the objective of player 'v' lies between" in " ".join(str(solution).split())
-    assert "pole" not in gf.solve(game, x0=3.0).message
+    assert (solution.status, solution["v"]) == (gf.Status.DIVERGED, pytest.approx(2))
+    assert "beyond a pole of the objective of player 'v'" in solution.message
+    again = gf.solve(game, x0=solution.x)
+    assert (again.success, "pole" in again.message) == (True, False)
+
+
+def test_constraints_may_lead_across_a_pole_of_their_own_and_the_report_says_so():
+    game = gf.Game()
+    game.add_player("v", minimize=lambda x: x["v"] ** 2)
+    game.add_constraint("least", lambda x: x["v"], lower=2)
+    game.add_constraint("ratio", lambda x: x["v"] / (x["v"] - 1), upper=1.5)
+    solution = gf.solve(game)
+    assert (solution.success, solution["v"]) == (True, pytest.approx(3))
+    assert "a pole of constraint 'ratio' lies between" in " ".join(str(solution).split())
 
 
 def test_a_warm_start_that_a_parameter_has_left_beyond_a_pole(tmp_path):
@@ -169,7 +179,7 @@ def test_a_warm_start_keeps_its_branch_where_a_divisor_turns_without_a_pole():
 def test_a_sweep_comes_back_from_an_overload():
     capacity, free, demand = random_roads(0, 2)
     swept = gf.sweep(roads(capacity, free, demand), {"demand": [1.5 * capacity.sum(), demand]})
-    assert not swept[0].success or "pole" in swept[0].message
+    assert not swept[0].success
     assert swept[1]["flow"] == pytest.approx(road_flows(capacity, free, demand), abs=1e-3)
 
 

@@ -71,8 +71,7 @@ class _Collection:
         self._from_continua = 0
 
     def offer(self, solution: Solution) -> None:
-        # A random start may lie beyond a pole. Where the formula has changed its sign, the game has ended.
-        if not solution.success or ((pole := self._walls.before(solution.x)) and pole.flips):
+        if not solution.success or self._walls.objection(solution.x):  # a random start may lie beyond a pole
             return
         scale = np.minimum(self._sizes, 1 + np.abs(solution.x)) + np.abs(solution.x)
         distance = min((np.abs((solution.x - x) / scale).max() for x in self._seen), default=np.inf)

@@ -26,7 +26,7 @@ class Pole(NamedTuple):
     entry: int  # among the values, one that grows without limit
     before: Vector  # a point just short of it
     attracts: bool  # some cost falls without limit on the way there, so this is the side that means nothing
-    flips: bool  # some value comes back with the other sign
+    flips: Mask  # the values that come back with the other sign
 
 
 class Side:
@@ -84,4 +84,4 @@ class Side:
         flips = grows & (rise * (self._values(behind) - near) < 0)
         attracts = (grows & (rise < 0))[: self._costs]
         before = self._home + (1 - _CLEAR) * way
-        return Pole(int(grows.argmax()), before, bool(attracts.any()), bool(flips.any()))
+        return Pole(int(grows.argmax()), before, bool(attracts.any()), flips)

@@ -183,6 +183,9 @@ class Attempt:
         origin = self._origin(point)
         if not math.isfinite(origin.costs.dot(origin.costs) + origin.rows.dot(origin.rows)):
             return
+        if self._walls and (objection := self._walls.objection(point.x)):
+            self._refuse_beyond_pole(point, Failure(Status.DIVERGED, objection))
+            return
         is_last_try = len(self._flaws) + 1 >= _FLAWED_STEPS
         if system.model.conditions and (flaw := find_flaw(system, answer, self._farthest, is_last_try=is_last_try)):
             self._flaws.append((point, Failure(Status.DIVERGED, flaw)))
@@ -201,6 +204,13 @@ class Attempt:
             caveat = self._walls.caveat(point.x) if self._walls else ""
             system.has_crossed = bool(caveat)
             self._stop(Status.SOLVED, self._success_message(point, finding.note, caveat))
+
+    def _refuse_beyond_pole(self, point: Point, failure: Failure) -> None:
+        if self.system.has_crossed:  # so the start's side has been searched
+            self._best = point
+            self._stop(*failure)
+        else:
+            self._leave(point, failure, self._start)
 
     def _escape(self, point: Point, finding: Finding) -> None:
         name = self.system.model.player_name(finding.player)

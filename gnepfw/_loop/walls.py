@@ -28,6 +28,21 @@ class Walls:
         """The first between the start and x."""
         return next((pole for pole in self._side.poles_before(x) if not pole.attracts), None)
 
+    def objection(self, x: Vector) -> str | None:
+        """Why x is no answer, if a cost or condition has changed its sign on the way. A ratio in a constraint may."""
+        model = self._system.model
+        if (pole := self.before(x)) is None:
+            return None
+        flips = pole.flips.copy()
+        flips[model.player_count :][: len(model.row_lower)] = False
+        if not flips.any():
+            return None
+        return (
+            f"the only point found lies beyond a pole of {function_label(model, int(flips.argmax()))}, where that has "
+            "changed its sign, as a delay does above capacity. Look for too much demand; or if the model is meant to "
+            "go on there, start from this point's decisions"
+        )
+
     def caveat(self, x: Vector) -> str:
         """What must be said of an equilibrium at x, if anything."""
         if (pole := self.before(x)) is None:

@@ -84,7 +84,7 @@ class OwnProblem:
         for pole in self._side.poles_before(move) if self._side else ():
             if pole.attracts:
                 self.offer(pole.before)
-            elif pole.flips:
+            elif pole.flips.any():
                 self.has_met_pole = True
                 return np.inf
         cost, rows = self.values(move)
