@@ -146,6 +146,12 @@ def test_a_point_with_a_negative_delay_is_no_answer_unless_the_start_is_there_to
     assert (again.success, "pole" in again.message) == (True, False)
 
 
+def test_a_root_on_the_side_of_the_origin_stands_however_the_start_has_strayed():
+    solution = gf.solve_mcp(lambda z: z / (1 - z) - 1 - 2 * z**2, [3.0])
+    (root,) = (root.real for root in np.roots([2, -2, 2, -1]) if not root.imag)
+    assert (solution.success, solution.x[0]) == (True, pytest.approx(root))
+
+
 def test_constraints_may_lead_across_a_pole_of_their_own_and_the_report_says_so():
     game = gf.Game()
     game.add_player("v", minimize=lambda x: x["v"] ** 2)

@@ -6,6 +6,8 @@ import itertools
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
+import numpy as np
+
 from .._kkt.point import Point
 from .._kkt.poles import Pole, Side
 from .._kkt.system import KKTSystem
@@ -29,19 +31,28 @@ class Walls:
         return next((pole for pole in self._side.poles_before(x) if not pole.attracts), None)
 
     def objection(self, x: Vector) -> str | None:
-        """Why x is no answer, if a cost or condition has changed its sign on the way. A ratio in a constraint may."""
+        """Why x is no answer, if a cost or condition has changed its sign on the way to it.
+
+        The start may itself be astray, so that must also hold on the way from the origin, where nothing flows.
+        """
         model = self._system.model
-        if (pole := self.before(x)) is None:
+        if (entry := self._flipped(x)) is None:
             return None
-        flips = pole.flips.copy()
-        flips[model.player_count :][: len(model.row_lower)] = False
-        if not flips.any():
+        if Walls(self._system, np.zeros(model.size).clip(model.lower, model.upper))._flipped(x) is None:
             return None
         return (
-            f"the only point found lies beyond a pole of {function_label(model, int(flips.argmax()))}, where that has "
-            "changed its sign, as a delay does above capacity. Look for too much demand; or if the model is meant to "
-            "go on there, start from this point's decisions"
+            f"the only point found lies beyond a pole of {function_label(model, entry)}, where that has "
+            "changed its sign, as a delay does above capacity. Check that demand fits within capacity; or if the "
+            "model is meant to go on there, start from this point's decisions"
         )
+
+    def _flipped(self, x: Vector) -> int | None:
+        """Constraints do not count: a ratio in one may well be meant on both sides."""
+        if (pole := self.before(x)) is None:
+            return None
+        model, flips = self._system.model, pole.flips.copy()
+        flips[model.player_count :][: len(model.row_lower)] = False
+        return int(flips.argmax()) if flips.any() else None
 
     def caveat(self, x: Vector) -> str:
         """What must be said of an equilibrium at x, if anything."""
