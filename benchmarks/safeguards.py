@@ -9,7 +9,10 @@ import argparse
 from functools import partial
 
 import applied
+import numpy as np
 import stress
+
+import gnepfw as gf
 
 # Each with the word for its steps in a history.
 SAFEGUARDS = {
@@ -38,6 +41,17 @@ APPLIED = [
 ]
 
 
+def power_control(distance):
+    """Phones maximize bits per joule, by a sigmoid of their signal to noise ratio. Watts and metres."""
+    gain = 0.097 / np.array(distance) ** 4
+    game = gf.Game()
+    game.define("ratio", lambda x: 100 * gain * x["p"] / (gain @ x["p"] - gain * x["p"] + 5e-15))
+    game.add_players(
+        "p", len(gain), lower=1e-6, upper=2, start=1, maximize=lambda x: (1 - np.exp(-x["ratio"] / 2)) ** 80 / x["p"]
+    )
+    return game
+
+
 def solved(cases):
     """With all safeguards, and then without each. A run is repeated only without one that it used."""
     counts = [0] * (1 + len(SAFEGUARDS))
@@ -54,6 +68,9 @@ def main(seed):
     row("Runs", "Of", "All", *(f"No `{name}`" for name in SAFEGUARDS))
     print("|---" * (3 + len(SAFEGUARDS)) + "|")
     row("Applied models", *solved([partial(applied.solve, *case) for case in APPLIED]))
+    random = np.random.default_rng(seed)
+    cells = [power_control(random.uniform(300, 1000, phones)) for phones in range(2, 9) for _ in range(3)]
+    row("Power control with sigmoid utilities", *solved([partial(gf.solve, cell) for cell in cells]))
     cases = [case for family in stress.families(seed).values() for case in family][1::2]
     row("Every second stress run", *solved([lambda config, case=case: case(config=config)[0] for case in cases]))
 

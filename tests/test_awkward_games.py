@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import alone, pair
 from planted import kkt_error, planted_game
+from safeguards import power_control
 from scipy import optimize
 from stress import ACCEPTED_ERROR, families, verdict
 
@@ -179,17 +180,6 @@ def test_a_lone_player_descends_where_exact_steps_leap_on_to_a_plateau():
     y = 25 + (-50 * np.log(t)) ** (2 / 3)
     game = alone(lambda v: ((np.exp(-(abs(y - v[1]) ** v[2]) / v[0]) - t) ** 2).sum(), 3)
     assert solved(game, x0=[5, 2.5, 0.15])["v"] == pytest.approx([50, 25, 1.5])
-
-
-def power_control(distance):
-    """Phones maximize bits per joule, by a sigmoid of their signal to noise ratio. Watts and metres."""
-    gain = 0.097 / np.array(distance) ** 4
-    game = gf.Game()
-    game.define("ratio", lambda x: 100 * gain * x["p"] / (gain @ x["p"] - gain * x["p"] + 5e-15))
-    game.add_players(
-        "p", len(gain), lower=1e-6, upper=2, start=1, maximize=lambda x: (1 - np.exp(-x["ratio"] / 2)) ** 80 / x["p"]
-    )
-    return game
 
 
 def test_best_responses_go_on_while_they_contract():
