@@ -168,3 +168,18 @@ def test_released_checkpoint_grows_and_resumes(tmp_path):
         result = gf.sweep(game, {"limit": [-1, 7, 8, 9]}, variational=True, checkpoint=path)
         assert [solution["north"] for solution in result[1:]] == pytest.approx([4, 4.5, 5])
         assert len(path.read_text().splitlines()) == 5
+
+
+def test_checkpoint_of_a_game_with_conditions_and_moving_limits_whose_cost_fails_nearby(tmp_path):
+    def cost(x):
+        if isinstance(x["v"], float | np.ndarray) and x["v"] > 50:
+            raise KeyError("past the end of the table")
+        return (x["v"] - 45) ** 2
+
+    game = gf.Game()
+    game.add_parameter("cap", 100.0)
+    game.add_player("v", upper=lambda x: x["cap"], minimize=cost)
+    game.add_condition("p", lambda x: x["p"] - x["v"], over=3)
+    for _ in range(2):
+        (solution,) = gf.sweep(game, {"cap": [90]}, checkpoint=tmp_path / "sweep.jsonl")
+        assert solution["p"] == pytest.approx([45] * 3)

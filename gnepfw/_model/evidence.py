@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from .._types import Vector
-from .blocks import outputs_size
 from .model import Model
 from .naming import text_of
 from .scope import FunctionError
@@ -53,7 +52,8 @@ def all_values(model: Model, x: Vector, parameters: Vector) -> Vector:
     try:
         return np.concatenate([model.costs(scope), model.rows(scope), model.outputs(scope, others)])
     except FunctionError:  # the solve never came here, so the function need not work here
-        return np.full(model.player_count + len(model.row_lower) + outputs_size(others), np.nan)
+        count = model.player_count + len(model.row_lower) + sum(math.prod(output.shape) for output in others)
+        return np.full(count, np.nan)
 
 
 def values_around(model: Model, x: Vector, parameters: Vector) -> Vector:
