@@ -125,7 +125,8 @@ class Poll:
         if problem.counts(self._tol, roughly=True):
             self.moves[name] = _as_stated(self._model, problem)
             self.undecided.pop(name, None)
-            self.leapers += [name] * problem.is_best_beyond_pole()
+            if problem.is_best_beyond_pole():
+                self.leapers.append(name)
         elif not np.isfinite(self.gains[name]):
             self.undecided.setdefault(name, "its objective is undefined at x, or it has no feasible move")
 

@@ -108,14 +108,16 @@ def verify(
         point = model.joint_vector(given)
         violations, leeway = _violations(model, model.parameters, point, tol)
         system = _derivatives(game, model)
-        start = model.declared_start.clip(model.lower, model.upper)
-        caveat = Walls(system, start).caveat(point.clip(model.lower, model.upper)) if system else ""
         with progress_bar("verify", int(model.optimizes.sum()), progress) as advance:
             poll = Poll(model, system, point, leeway, tol, clock.check)
             poll.ask_all(starts, seed, f"the time limit of {seconds or 0:g} s was reached", advance)
-    passed = not (violations or poll.moves or poll.undecided)
-    is_global = passed and bool(poll.convex.all())
-    message = _message(violations, poll, is_global) + f" But {caveat}." * bool(passed and caveat)
+        passed = not (violations or poll.moves or poll.undecided)
+        is_global = passed and bool(poll.convex.all())
+        message = _message(violations, poll, is_global)
+        if passed and system:
+            start, end = np.clip([model.declared_start, point], model.lower, model.upper)
+            if caveat := Walls(system, start).caveat(end):
+                message += f" But {caveat}."
     return Verification(
         passed, not violations, is_global, violations, poll.gains, poll.moves, list(poll.undecided), message
     )
@@ -144,8 +146,11 @@ def _message(violations: dict[str, float], poll: Poll, is_global: bool) -> str:
     if violations:
         return f"Not an equilibrium: {listing(violations)} {'is' if len(violations) == 1 else 'are'} broken."
     if poll.moves:
-        leaps = f" The move of {listing(poll.leapers)} crosses a pole; if the model ends there, add that constraint."
-        return f"Not an equilibrium: player {listing(poll.moves)} can gain by moving.{leaps * bool(poll.leapers)}"
+        message = f"Not an equilibrium: player {listing(poll.moves)} can gain by moving."
+        if poll.leapers:
+            leapers = listing(poll.leapers)
+            message += f" The move of {leapers} crosses a pole; if the model ends there, add that constraint."
+        return message
     if poll.undecided:
         reasons: dict[str, list[str]] = {}
         for name, reason in poll.undecided.items():
@@ -154,12 +159,13 @@ def _message(violations: dict[str, float], poll: Poll, is_global: bool) -> str:
         return f"Not verified: no best response was obtained for {parts}."
     if is_global:
         return "An equilibrium: no player can gain. Every player's problem is convex, so this holds globally."
-    return (
+    message = (
         "An equilibrium: no player could gain from any start tried. The verdict is only local, "
         "unless you know each player's problem to be convex."
-        + " Moves beyond a pole of its objective or constraints do not count."
-        * poll.has_met_pole
     )
+    if poll.has_met_pole:
+        message += " Moves beyond a pole of its objective or constraints do not count."
+    return message
 
 
 def _violations(model: Model, parameters: Vector, x: Vector, tol: float) -> tuple[dict[str, float], Vector]:

@@ -59,6 +59,10 @@ class Side:
                     yield found
             self._signs[turned], self._looks, self._known = 0.0, self._looks - 1, None
 
+    def wall_before(self, x: Vector) -> Pole | None:
+        """The first pole on the way that does not attract. Home is on the wrong side of one that does."""
+        return next((pole for pole in self.poles_before(x) if not pole.attracts), None)
+
     def _turned(self, x: Vector) -> Mask:
         turned: Mask = self._signs * self._divisors(x) < 0
         return turned

@@ -276,7 +276,8 @@ class Attempt:
         return Run(self.system, start, warm, self.memory, self.clock.check, self._setup.parts, self._is_infeasible)
 
     def _is_infeasible(self) -> bool:
-        starts = [self._best or self._start, *[self._start] * (not self.system.affine)]
+        best = self._best or self._start
+        starts = [best] if self.system.affine else [best, self._start]
         conflict = find_conflict(self.system, starts, self.clock.check)
         self._conflict = conflict if self.system.side is None else None  # there may be room beyond a pole
         return conflict is not None and conflict.is_certified

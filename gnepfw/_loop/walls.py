@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._kkt.point import Point
-from .._kkt.poles import Pole, Side
+from .._kkt.poles import Side
 from .._kkt.system import KKTSystem
 from .._model.evidence import all_values, function_label
 from .._parts.algorithm import Step
@@ -25,10 +25,6 @@ class Walls:
         self._system = system
         model, parameters = system.model, system.parameters
         self._side = Side(system.divisors, lambda x: all_values(model, x, parameters), model.player_count, start)
-
-    def before(self, x: Vector) -> Pole | None:
-        """The first between the start and x."""
-        return next((pole for pole in self._side.poles_before(x) if not pole.attracts), None)
 
     def objection(self, x: Vector) -> str | None:
         """Why x is no answer, if a cost or condition has changed its sign on the way to it.
@@ -48,7 +44,7 @@ class Walls:
 
     def _flipped(self, x: Vector) -> int | None:
         """Constraints do not count: a ratio in one may well be meant on both sides."""
-        if (pole := self.before(x)) is None:
+        if (pole := self._side.wall_before(x)) is None:
             return None
         model, flips = self._system.model, pole.flips.copy()
         flips[model.player_count :][: len(model.row_lower)] = False
@@ -56,7 +52,7 @@ class Walls:
 
     def caveat(self, x: Vector) -> str:
         """What must be said of an equilibrium at x, if anything."""
-        if (pole := self.before(x)) is None:
+        if (pole := self._side.wall_before(x)) is None:
             return ""
         label = function_label(self._system.model, pole.entry)
         return f"a pole of {label} lies between the start and this point, so check that the model means anything here"
@@ -73,7 +69,7 @@ class Walls:
             except StopIteration as end:
                 return end.value
             point = getattr(step, "point", None)  # the loop has words for a step that is none
-            if isinstance(point, Point) and point.finite and self.before(point.x):
+            if isinstance(point, Point) and point.finite and self._side.wall_before(point.x):
                 break
             yield step
         system.side = self._side

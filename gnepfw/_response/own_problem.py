@@ -98,7 +98,7 @@ class OwnProblem:
         """One at which nothing changes its sign, so that the far side may or may not be meant."""
         if self._divisors is None or self.best is None:
             return False
-        return any(not pole.attracts for pole in _side_of(self, self._divisors).poles_before(self.best))
+        return _side_of(self, self._divisors).wall_before(self.best) is not None
 
     def offer_corners(self) -> None:
         """A cost that curves downwards is least at a corner, which a search from x need not find."""

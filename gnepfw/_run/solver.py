@@ -71,7 +71,7 @@ class Solver:
             "algorithm": components.label(Algorithm, settings["algorithm"]),
             "differentiator": self._system.differentiator_name,
         }
-        self._x0, self._cold_start = x0, None if isinstance(x0, Solution) else x0
+        self._x0 = x0
         self._attempt = self._restart(x0, model.parameters)
         self._build_time = perf_counter() - began
 
@@ -104,6 +104,10 @@ class Solver:
     def solution(self) -> Solution:
         """Where things stand, without doing any work: after Ctrl-C, the last iterate."""
         return self._advanced(0)
+
+    @property
+    def _cold_start(self) -> Any:
+        return None if isinstance(self._x0, Solution) else self._x0
 
     def _restart(self, x0: Any, parameters: Vector) -> Attempt:
         system = self._system.fresh(parameters)

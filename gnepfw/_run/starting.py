@@ -61,7 +61,7 @@ def is_stranded(system: KKTSystem, x: Vector, earlier: KKTSystem | Solution) -> 
             return False
         before = earlier.parameters if isinstance(earlier, KKTSystem) else _parameters_of(earlier, system)
         side = Side(partial(system.divisors, x), partial(all_values, model, x), model.player_count, before)
-        return any(not pole.attracts for pole in side.poles_before(system.parameters))
+        return side.wall_before(system.parameters) is not None
 
 
 def _parameters_of(solution: Solution, system: KKTSystem) -> Vector:
