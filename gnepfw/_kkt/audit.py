@@ -17,6 +17,7 @@ from .system import KKTSystem, unpriced_point
 _SAMPLED_PLAYERS = 12  # the members of a family share their code, so a few speak for all
 _VALUE = 1e-7  # of a value and its terms: a change of data that small leaves six digits of the answer
 _NOISE = 1e-10  # of a value at an ordinary point, or of 1: what is left where large terms cancel
+_UNDERFLOW = 1e-250  # a value so small that one of its factors may have lost its digits, or rounded to 0
 _SLOPE = 1e-3  # of a slope's terms: central differences are far better than this
 _ROUNDING = 1e-14  # of a value that is differenced
 _AT_BUILD = 1e-3  # of each variable's room: the longer of the two differences
@@ -67,7 +68,7 @@ def values_at_probe(system: KKTSystem) -> tuple[Point | None, Mismatch | None]:
         costs, rows = model.costs(scope), model.rows(scope)
         if np.isfinite(costs.sum() + rows.sum() + (conditions := model.outputs(scope)).sum()):
             point = unpriced_point(system, x)
-            system.noise = _NOISE * min(abs(np.concatenate([costs, rows, conditions])).max(), 1.0)
+            system.noise = max(_NOISE * min(abs(np.concatenate([costs, rows, conditions])).max(), 1.0), _UNDERFLOW)
             system.probed_values = costs.tobytes() + rows.tobytes()
             return point, compare_values(system, point, costs, rows)
     return None, None
@@ -118,7 +119,7 @@ def compare_slopes(system: KKTSystem, player: int, points: list[Point], move: Ve
     def measure(step: float) -> tuple[Vector, Vector]:
         scopes = [model.scope(x + signed * move, system.parameters) for signed in (step, -step)]
         ahead, behind = (model.costs(scope, objective)[player] + prices @ model.rows(scope, held) for scope in scopes)
-        return (ahead - behind) / (2 * step), _ROUNDING * abs(ahead) / step
+        return (ahead - behind) / (2 * step), (_ROUNDING * abs(ahead) + _UNDERFLOW) / step
 
     terms = np.array([point.stationarity for point in points]) * move
     claimed = terms.sum(axis=1)

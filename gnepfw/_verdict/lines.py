@@ -24,6 +24,7 @@ _FAR_ENOUGH, _CLEAR_GAIN = 1e3, 1e-3  # in sizes, and of the cost: such a move n
 _TAIL_WITHIN = 30.0  # in sizes: a tail that x has run along begins no farther back than the origin, or a little
 _TAIL_LEVELS = 1e-12, 1e-3  # of the full rise: between these, a tail has its final shape
 _LEAST_SPAN = 100.0  # of those levels, below which rounding has left too little of a tail to tell its shape
+_LEAST_RISE = float(np.finfo(float).smallest_subnormal)  # the rounding of a cost that has underflowed to 0
 _CLEAR_OF_ROUNDING = 30.0  # rounding steps: a rise of so many is known well enough to place it
 _EVEN = 2.0  # equal factors of rise take equal distances on an exponential tail; after a kink, far longer ones
 _BISECTIONS = 45  # to about the resolution of the line's points
@@ -240,7 +241,7 @@ class Line:
             level_to = _edge(lambda length: rise(length) <= noise, lengths[(rises > noise).argmax()])
             quantum = rise(level_to * (1 + _JUST_PAST))
             height = min(max(noise, _CLEAR_OF_ROUNDING * quantum) / _TAIL_LEVELS[0], height)
-        low, high = max(_TAIL_LEVELS[0] * height, noise), _TAIL_LEVELS[1] * height
+        low, high = max(_TAIL_LEVELS[0] * height, noise, _LEAST_RISE), _TAIL_LEVELS[1] * height
         if not high > _LEAST_SPAN * low:
             return None
         return [
