@@ -71,7 +71,7 @@ class Attempt:
         self._certified: tuple[Origin, float] | None = None
         self.z = z  # the last iterate
         self._best: Point | None = None
-        self._reach = 0.0
+        self._reach, self._fresh_starts = 0.0, 0
         self._walls: Walls | None = None
 
     def advance(self) -> None:
@@ -190,7 +190,7 @@ class Attempt:
         if system.model.conditions and (flaw := find_flaw(system, answer, self._farthest, is_last_try=is_last_try)):
             self._flaws.append((point, Failure(Status.DIVERGED, flaw)))
             if len(self._flaws) % _FLAWED_STEPS == 0:
-                self._leave(*self._flaws[-1], self._start)
+                self._leave(*self._flaws[-1], self._fresh_start())
             return
         nudged = Nudge(system, answer)
         if not system.affine and runaway_price(system, point, suspect=bool(np.count_nonzero(nudged.is_wild))):
@@ -227,15 +227,23 @@ class Attempt:
                 "problem, on a flat stretch or at a jump, and can gain by moving, so this is no equilibrium; start "
                 "elsewhere",
             )
-        better = finding.better or self._start
-        if len(self._refusals) == _ESCAPES_NEARBY:
-            better = self._start
-        elif finding.better is not None and len(self._refusals) % 2:
+        better = finding.better
+        if better is None or len(self._refusals) == _ESCAPES_NEARBY:
+            better = self._fresh_start()
+        elif len(self._refusals) % 2:
             # A saddle has two ways down, and the steeper may lead to no minimum.
             mirrored = self.system.moved(point, point.x - better.x)
             if mirrored.finite and mirrored.costs[finding.player] < point.costs[finding.player]:
                 better = mirrored
         self._leave(point, failure, better)
+
+    def _fresh_start(self) -> Point:
+        """In turn the start and the origin, since a start far out on a tail leads to the same plateau every time."""
+        self._fresh_starts += 1
+        if self._fresh_starts % 2:
+            return self._start
+        origin = _first_point(self.system, self.system.clip(np.zeros(self.system.size)))
+        return origin if origin.finite else self._start
 
     def _leave(self, point: Point, failure: Failure, better: Point) -> None:
         self._refusals.append((point, failure))

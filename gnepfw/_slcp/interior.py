@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Vector
-from ..plugin import Algorithm, LCPRequest, Run, Step, Subproblem, common_units
-from .exact import guarded_steps
+from ..plugin import Algorithm, GaveUp, LCPRequest, Run, Step, Subproblem, common_units
+from .exact import DRIFTING, guarded_steps
 from .path import Iterate, Path
 from .strides import Strider
 
@@ -106,7 +106,8 @@ class _Follower:
             # Before the point itself can pass, so that an answer lies exactly on its bounds.
             if distances[-1] < polish_below or (iterate.point.residual < _NEARLY_SOLVED and not has_polished):
                 polish_below, has_polished = _NEXT_POLISH * distances[-1], True
-                yield from self._polish(iterate)
+                if (yield from self._polish(iterate)) is DRIFTING:
+                    return None  # the path is out on a tail, and would only go farther
             if len(distances) > 1:
                 yield Step(iterate.point, length, "interior")
             jam = _Jam(iterate.point.x, mean < _FAR_ALONG * first_mean and not self._system.affine)
@@ -125,7 +126,7 @@ class _Follower:
             short_steps = (short_steps + 1) * (length < _SHORT)
         return None
 
-    def _polish(self, iterate: Iterate) -> Iterator[Step]:
+    def _polish(self, iterate: Iterate) -> Generator[Step, None, GaveUp | None]:
         """Jump to the active set that the path is heading for, and finish with exact steps."""
         system, size, point = self._system, self._system.size, iterate.point
         subproblem = Subproblem(self._run, point)
@@ -139,4 +140,5 @@ class _Follower:
             end = system.point(system.clip(np.where((step >= lcp.upper)[:size], system.upper, z)))
             if end.finite:
                 yield Step(end, 1.0, "interior")
-                yield from guarded_steps(self._run, end, quick=True)
+                return (yield from guarded_steps(self._run, end, quick=True))
+        return None
