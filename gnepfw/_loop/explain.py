@@ -152,8 +152,7 @@ def _no_response(system: KKTSystem, best: Point, checkpoint: Callable[[], None])
             problem = respond(model, system.parameters, x, player, NEARBY_STARTS, checkpoint)
             broken = problem.broken_rows(problem.here if problem.best is None else problem.best)
             if problem.best is not None and not len(broken):
-                x = x.copy()
-                x[problem.own] = problem.best
+                x = problem.joint(problem.best)
             stuck[player] = stuck.get(player, 0) + 1 if len(broken) else 0
             if stuck[player] >= _STUCK_ROUNDS and sum(map(bool, stuck.values())) == 1:
                 return Failure(

@@ -27,9 +27,7 @@ def descend_within_bounds(
 
     def cost_and_slopes(scaled: Vector) -> tuple[float, Vector]:
         checkpoint()
-        x = problem.x.copy()
-        x[problem.own] = problem.unscaled(scaled, reach)
-        point = unpriced_point(system, x)
+        point = unpriced_point(system, problem.joint(problem.unscaled(scaled, reach)))
         cost = (point.costs[problem.player] - problem.cost) / cost_size
         return float(cost), point.stationarity[problem.own] * reach / cost_size
 

@@ -64,6 +64,12 @@ class OwnProblem:
         self._side = _side_of(self, divisors) if divisors else None
         self.offer(self.here)
 
+    def joint(self, move: Vector, others: Vector | None = None) -> Vector:
+        """The joint vector after this player's move, with the rivals at x unless `others` is given."""
+        x = (self.x if others is None else others).copy()
+        x[self.own] = move
+        return x
+
     def values(self, move: Vector) -> tuple[float, Vector]:
         """The cost, and all rows. Those of constraints that do not bind the player are left at zero."""
         scope = self._scope(move, self.x)
@@ -213,7 +219,7 @@ class OwnProblem:
         return broken
 
     def _scope(self, move: Vector, x: Vector) -> Scope:
-        return self.model.scope(_with(x, self.own, move), self.parameters)
+        return self.model.scope(self.joint(move, x), self.parameters)
 
     def _cost_in(self, scope: Scope) -> float:
         return float(self.model.costs(scope, [self.model.block_of(self.player)])[self.player])
@@ -222,18 +228,12 @@ class OwnProblem:
         return self._cost_in(self._scope(move.clip(self.lower, self.upper), x))
 
 
-def _with(x: Vector, own: slice, move: Vector) -> Vector:
-    x = x.copy()
-    x[own] = move
-    return x
-
-
 def _side_of(problem: OwnProblem, divisors: Callable[[Vector], Vector]) -> Side:
     def values(move: Vector) -> Vector:
         cost, rows = problem.values(move)
         return np.concatenate([[cost], rows[problem.binds]])
 
-    return Side(lambda move: divisors(_with(problem.x, problem.own, move)), values, 1, problem.here)
+    return Side(lambda move: divisors(problem.joint(move)), values, 1, problem.here)
 
 
 def sizes_of(x: Vector, widths: Vector, unit: float = 1.0) -> Vector:

@@ -134,6 +134,4 @@ def best_response(system: KKTSystem, x: Vector, player: int, checkpoint: Callabl
     if system.derivatives.exact and system.model.player_count == 1 and len(problem.here) <= SMALL:
         # With no rivals there is no next round to mend a poor response, as SLSQP's is in a narrow valley.
         responder.descend_by_newton(problem.here)
-    x = x.copy()
-    x[problem.own] = problem.here if problem.best is None else problem.best
-    return x
+    return problem.joint(problem.here if problem.best is None else problem.best)
